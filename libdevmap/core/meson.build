@@ -1,0 +1,1 @@
+core = declare_dependency(include_directories: internal_include)

@@ -1,0 +1,42 @@
+#pragma once
+
+#include "os/descriptor.h"
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <span>
+#include <string>
+
+namespace devmap::os {
+
+/// Memory that the daemon and its clients all map: a register set, or a driver's allocation.
+/// The factories throw, with a message that names the cause.
+class DeviceMemory {
+public:
+    /// Zeroed whole pages, sealed against resizing.
+    static std::shared_ptr<DeviceMemory> allocate(std::size_t size);
+    /// Part of a UIO node, a PCI resource or an ordinary file. No `size` means all the rest.
+    static std::shared_ptr<DeviceMemory> open(const std::string& path, std::uint64_t offset,
+                                              std::optional<std::size_t> size);
+    ~DeviceMemory();
+
+    /// The daemon's own view, of the size that was asked for. Whole pages are mapped.
+    std::span<std::byte> bytes() const { return bytes_; }
+    int descriptor() const { return file_.get(); }
+    std::uint64_t file_offset() const { return file_offset_; }
+    /// Whether userfaultfd can watch it, and its pages may be punched.
+    bool is_watchable() const { return watchable_; }
+
+private:
+    struct Region;
+    DeviceMemory(Descriptor file, std::uint64_t offset, std::size_t size, bool watchable);
+
+    Descriptor file_;
+    std::uint64_t file_offset_;
+    bool watchable_;
+    std::unique_ptr<Region> region_;
+    std::span<std::byte> bytes_;
+};
+
+} // namespace devmap::os

@@ -1,0 +1,42 @@
+// The kernel's userfaultfd interface, as far as devmap uses it. Results are 0 or an errno.
+#pragma once
+
+#include "os/descriptor.h"
+
+#include <cstdint>
+#include <span>
+
+#include <linux/userfaultfd.h>
+
+namespace devmap::os::userfaultfd {
+
+enum class Faults : bool { user_mode, user_and_kernel_mode };
+
+/// A descriptor that reports minor and missing faults on shared memory, munmap and mremap.
+Descriptor create(Faults faults);
+/// The most that this process is allowed.
+Descriptor create();
+
+bool is_one(int descriptor);
+
+int watch(int descriptor, std::uintptr_t address, std::size_t length);
+
+/// Whether the range lies in one watched mapping. Changes nothing.
+bool is_watched(int descriptor, std::uintptr_t address, std::size_t length);
+
+/// Whether an munmap or mremap has happened whose caller still waits for its event to be read.
+bool is_changing(int descriptor);
+
+/// Maps the file's pages and wakes the threads that wait for them. Returns how many bytes were
+/// mapped before the first obstacle, or that obstacle, negated, if there were none.
+long install(int descriptor, std::uintptr_t address, std::size_t length);
+
+int wake(int descriptor, std::uintptr_t address, std::size_t length);
+
+/// Makes accesses fail, the kernel's too, until the range is dropped. Needs Linux 6.6.
+int poison(int descriptor, std::uintptr_t address, std::size_t length);
+
+/// Never blocks. Returns the number of events, or a negated errno.
+long read_events(int descriptor, std::span<uffd_msg> events);
+
+} // namespace devmap::os::userfaultfd

@@ -1,0 +1,41 @@
+project(
+  'devmap',
+  'c',
+  'cpp',
+  version: '0.1.0',
+  meson_version: '>=1.0.0',
+  default_options: [
+    'c_std=gnu11',
+    'cpp_std=gnu++20',
+    'warning_level=2',
+    'buildtype=debugoptimized',
+  ],
+)
+
+cpp = meson.get_compiler('cpp')
+pkgconfig = import('pkgconfig')
+
+add_project_arguments(
+  '-D_GNU_SOURCE',
+  '-DDEVMAP_VERSION="@0@"'.format(meson.project_version()),
+  language: ['c', 'cpp'],
+)
+# Designated initialisers leave the other members zero on purpose.
+add_project_arguments('-Wno-missing-field-initializers', language: ['c', 'cpp'])
+
+boost_context = dependency('boost', modules: ['context'], include_type: 'system')
+fmt = dependency('fmt', include_type: 'system')
+spdlog = dependency('spdlog', include_type: 'system')
+threads = dependency('threads')
+
+# Drivers and the preload library are installed here.
+private_libdir = get_option('libdir') / 'devmap'
+
+subdir('libdevmap')
+subdir('daemon')
+subdir('fbdev-sim')
+subdir('drivers')
+subdir('tools')
+if get_option('tests') and not meson.is_subproject()
+  subdir('tests')
+endif
