@@ -1,0 +1,31 @@
+# Each folder adds one program, which is run once in each mode (see support/test.h):
+#
+#   test_programs += {'name': {'sources': files(...), 'dependencies': [...], 'cpp_args': [...]}}
+test_programs = {}
+test_include = include_directories('.')
+# Tests take longer to optimise than to run.
+test_options = ['optimization=0']
+test_arguments = get_option('debug') ? ['-g1'] : []
+
+subdir('support')
+
+foreach name, program : test_programs
+  runner = executable(
+    name + '-tests',
+    program['sources'],
+    cpp_args: test_arguments + program.get('cpp_args', []),
+    dependencies: [support] + program.get('dependencies', []),
+    override_options: test_options,
+  )
+  foreach mode : ['once', 'uffd', 'mprotect', 'mixed', 'container']
+    # Every case has a time limit of its own.
+    test(
+      '@0@-@1@'.format(name, mode),
+      runner,
+      suite: mode,
+      env: {'DEVMAP_TEST_MODE': mode},
+      depends: program.get('depends', []),
+      timeout: 900,
+    )
+  endforeach
+endforeach
