@@ -4,6 +4,8 @@ public_include = include_directories('include')
 
 install_headers('include/devmap/client.h', 'include/devmap/model.h', subdir: 'devmap')
 
+subdir('include/ddi')
+
 subdir('os')
 subdir('wire')
 subdir('client')

@@ -1,6 +1,8 @@
 #pragma once
 
 #include "ddi/caller.h"
+#include "ddi/device.h"
+#include "ddi/open_node.h"
 #include "fiber/scheduler.h"
 #include "os/bus.h"
 #include "os/device_memory.h"
@@ -12,7 +14,7 @@
 namespace devmap::ddi {
 
 class Mapper;
-class OpenNode;
+struct Services;
 
 /// One `--driver` option. Naming a driver twice makes two instances of it.
 struct DeviceSpec {
@@ -28,31 +30,46 @@ struct NodeInfo {
     Device* device = nullptr;
 };
 
-struct OpenResult {
-    int error = 0;
-    std::shared_ptr<OpenNode> node;
-};
-
 /// All the state that the DDI's C functions reach without being handed it. There is one, and
 /// everything but its construction and destruction happens on fibers.
 class Kernel {
 public:
     Kernel(fiber::Scheduler& scheduler, os::Bus& bus);
+    Kernel(const Kernel&) = delete;
+    Kernel& operator=(const Kernel&) = delete;
     ~Kernel();
     static Kernel& current();
 
     /// Loads the driver if need be, then probes and attaches. Throws a message for the user.
     void attach(DeviceSpec spec);
-    /// Detaches and unloads everything, last first, and logs what each driver leaked.
+    /// Detaches and unloads everything, last first, and logs what each driver leaked. It passes
+    /// over a device that is still open. Call it after a failed `attach` too.
     void detach_all();
 
+    /// Those that are attached.
     std::vector<Device*> devices() const;
     std::vector<NodeInfo> nodes() const;
-    /// `flags` are open(2)'s. First waits for a close of the same node that is due or running.
-    OpenResult open(std::string_view name, int flags, Caller caller);
+    /// `flags` are open(2)'s. First waits for a close of the same node that is running.
+    OpenResult open(std::string_view name, int flags, Caller caller) const;
 
     /// The devmap half of the DDI, while it exists.
     Mapper* mapper = nullptr;
+
+    // For the DDI's own functions.
+
+    fiber::Scheduler& scheduler() const { return scheduler_; }
+    os::Bus& bus() const { return bus_; }
+    Services& services() const { return *services_; }
+    const std::vector<std::unique_ptr<Driver>>& drivers() const { return drivers_; }
+
+private:
+    Driver& driver_at(const std::string& path);
+
+    fiber::Scheduler& scheduler_;
+    os::Bus& bus_;
+    std::vector<std::unique_ptr<Driver>> drivers_;
+    std::vector<std::unique_ptr<Device>> devices_; ///< Detached ones too: see Origin.
+    std::unique_ptr<Services> services_;
 };
 
 } // namespace devmap::ddi

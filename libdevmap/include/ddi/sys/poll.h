@@ -1,0 +1,20 @@
+/* For chpoll entry points. Clients cannot poll a node, so those are never called. */
+#ifndef DEVMAP_SYS_POLL_H
+#define DEVMAP_SYS_POLL_H
+
+#pragma GCC system_header
+#include_next <sys/poll.h>
+
+#define POLLNORM POLLRDNORM
+
+typedef struct pollhead {
+    void* ph_list;
+} pollhead_t;
+
+__BEGIN_DECLS
+
+void pollwakeup(struct pollhead* head, short events);
+
+__END_DECLS
+
+#endif

@@ -1,0 +1,109 @@
+/* Devices, their nodes and their state; and by its includes, the rest of the DDI. */
+#ifndef DEVMAP_SYS_SUNDDI_H
+#define DEVMAP_SYS_SUNDDI_H
+
+#include <sys/ccompile.h>
+#include <sys/cmn_err.h>
+#include <sys/cred.h>
+#include <sys/ddi_intr.h>
+#include <sys/ddi_obsolete.h>
+#include <sys/ddi_regs.h>
+#include <sys/ddidevmap.h>
+#include <sys/ddipropdefs.h>
+#include <sys/debug.h>
+#include <sys/devops.h>
+#include <sys/errno.h>
+#include <sys/file.h>
+#include <sys/ioctl.h>
+#include <sys/kmem.h>
+#include <sys/kstat.h>
+#include <sys/ksynch.h>
+#include <sys/modctl.h>
+#include <sys/open.h>
+#include <sys/proc.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+#include <sys/systm.h>
+
+#define DDI_SUCCESS 0
+#define DDI_FAILURE (-1)
+#define DDI_NOT_WELL_FORMED (-2)
+#define DDI_EAGAIN (-3)
+#define DDI_EINVAL (-4)
+#define DDI_ENOTSUP (-5)
+#define DDI_EPENDING (-6)
+
+#define DDI_SLEEP 0
+#define DDI_NOSLEEP 1
+
+#define DDI_MAJOR_T_NONE ((major_t)(-1))
+
+/* Kinds of node. All are treated alike. */
+#define DDI_PSEUDO "ddi_pseudo"
+#define DDI_NT_DISPLAY "ddi_display"
+#define DDI_NT_DISPLAY_DRM "ddi_display:drm"
+#define DDI_NT_AUDIO "ddi_audio"
+#define DDI_NT_SERIAL "ddi_serial"
+#define DDI_NT_PARALLEL "ddi_parallel"
+#define DDI_NT_REGACC "ddi_tool_reg"
+
+/* Any node can clone: its open entry point changes the minor number. */
+#define CLONE_DEV 1
+
+__BEGIN_DECLS
+
+int ddi_get_instance(dev_info_t* dip);
+/* All four are the name of the driver's file, without ".so". */
+const char* ddi_driver_name(dev_info_t* dip);
+char* ddi_binding_name(dev_info_t* dip);
+char* ddi_get_name(dev_info_t* dip);
+char* ddi_node_name(dev_info_t* dip);
+major_t ddi_driver_major(dev_info_t* dip);
+major_t ddi_name_to_major(const char* name);
+char* ddi_major_to_name(major_t number);
+struct dev_ops* ddi_get_driver(dev_info_t* dip);
+void ddi_set_driver_private(dev_info_t* dip, void* data);
+void* ddi_get_driver_private(dev_info_t* dip);
+void ddi_report_dev(dev_info_t* dip);
+int ddi_dev_is_sid(dev_info_t* dip);
+
+/* Clients open the node by `name`. `type` must be S_IFCHR. */
+int ddi_create_minor_node(dev_info_t* dip, const char* name, int type, minor_t number,
+                          const char* kind, int flags);
+/* NULL removes all of the device's nodes. */
+void ddi_remove_minor_node(dev_info_t* dip, const char* name);
+
+int ddi_soft_state_init(void** states, size_t size, size_t expected);
+void ddi_soft_state_fini(void** states);
+int ddi_soft_state_zalloc(void* states, int item);
+void* ddi_get_soft_state(void* states, int item);
+void ddi_soft_state_free(void* states, int item);
+
+/* As copyin and copyout, unless `mode` has FKIOCTL. */
+int ddi_copyin(const void* user, void* driver, size_t size, int mode);
+int ddi_copyout(const void* driver, void* user, size_t size, int mode);
+
+clock_t ddi_get_lbolt(void);
+int64_t ddi_get_lbolt64(void);
+time_t ddi_get_time(void);
+
+unsigned long ddi_btop(dev_info_t* dip, unsigned long bytes);
+unsigned long ddi_btopr(dev_info_t* dip, unsigned long bytes);
+unsigned long ddi_ptob(dev_info_t* dip, unsigned long pages);
+
+/* They return 0, EINVAL or ERANGE. */
+int ddi_strtol(const char* text, char** end, int base, long* value);
+int ddi_strtoul(const char* text, char** end, int base, unsigned long* value);
+int ddi_strtoll(const char* text, char** end, int base, longlong_t* value);
+int ddi_strtoull(const char* text, char** end, int base, u_longlong_t* value);
+
+/* The lowest and the highest bit that is set, counted from 1; 0 if there is none. */
+int ddi_ffs(long bits);
+int ddi_fls(long bits);
+
+__END_DECLS
+
+/* Last, as it needs the above. */
+#include <sys/ddi.h>
+
+#endif

@@ -1,0 +1,52 @@
+/* Time-outs, copies and strings. */
+#ifndef DEVMAP_SYS_SYSTM_H
+#define DEVMAP_SYS_SYSTM_H
+
+#include <stdarg.h>
+#include <string.h>
+#include <strings.h>
+#include <sys/cmn_err.h>
+#include <sys/ksynch.h>
+#include <sys/param.h>
+#include <sys/proc.h>
+
+/* C gets only what a kernel has, as drivers use names such as `dprintf` for their own ends. */
+#ifdef __cplusplus
+#include <stdio.h>
+#else
+int printf(const char* format, ...);
+int sprintf(char* buffer, const char* format, ...);
+int snprintf(char* buffer, size_t size, const char* format, ...);
+int vsprintf(char* buffer, const char* format, va_list arguments);
+int vsnprintf(char* buffer, size_t size, const char* format, va_list arguments);
+int sscanf(const char* text, const char* format, ...);
+#endif
+
+typedef void* timeout_id_t;
+
+#define ovbcopy(from, to, size) bcopy(from, to, size)
+
+__BEGIN_DECLS
+
+timeout_id_t timeout(void (*function)(void* arg), void* arg, clock_t ticks);
+/* Returns the ticks that were left, or -1 if the function has run. Waits if it is running. */
+clock_t untimeout(timeout_id_t id);
+void delay(clock_t ticks);
+/* Returns EINTR if the caller was signalled or died first. */
+int delay_sig(clock_t ticks);
+
+/* These reach the calling client's memory, and sleep. They return -1 for a bad address. */
+int copyin(const void* user, void* driver, size_t size);
+int copyout(const void* driver, void* user, size_t size);
+/* Returns 0, EFAULT or ENAMETOOLONG. `copied` counts the terminator, and may be NULL. */
+int copyinstr(const char* user, char* driver, size_t limit, size_t* copied);
+
+/* glibc has these from 2.38. */
+#if !__GLIBC_PREREQ(2, 38)
+size_t strlcpy(char* to, const char* from, size_t size) __asm__("devmap_strlcpy");
+size_t strlcat(char* to, const char* from, size_t size) __asm__("devmap_strlcat");
+#endif
+
+__END_DECLS
+
+#endif
