@@ -1,6 +1,7 @@
 #include "os/device_memory.h"
 
 #include "os/error.h"
+#include "os/random.h"
 
 #include <boost/interprocess/mapped_region.hpp>
 #include <fmt/core.h>
@@ -61,7 +62,8 @@ std::shared_ptr<DeviceMemory> DeviceMemory::allocate(std::size_t size) {
     const std::size_t whole_pages = round_up_to_page(size);
     if (whole_pages == 0)
         refuse(EINVAL);
-    Descriptor file(::memfd_create("devmap-memory", MFD_CLOEXEC | MFD_ALLOW_SEALING));
+    const std::string name = fmt::format("devmap-{}", owner_tag());
+    Descriptor file(::memfd_create(name.c_str(), MFD_CLOEXEC | MFD_ALLOW_SEALING));
     if (!file || ::ftruncate(file.get(), static_cast<off_t>(whole_pages)) != 0 ||
         ::fcntl(file.get(), F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) != 0)
         refuse(errno);
@@ -105,5 +107,10 @@ DeviceMemory::DeviceMemory(Descriptor file, std::uint64_t offset, std::size_t si
 }
 
 DeviceMemory::~DeviceMemory() = default;
+
+std::uint64_t DeviceMemory::owner_tag() {
+    static const std::uint64_t tag = random_number();
+    return tag;
+}
 
 } // namespace devmap::os

@@ -21,6 +21,10 @@ public:
                                               std::optional<std::size_t> size);
     ~DeviceMemory();
 
+    /// A random number that stands for this process. Allocated memory is named "devmap-NUMBER",
+    /// by which a client tells one daemon's mappings from all else in /proc/self/maps.
+    static std::uint64_t owner_tag();
+
     /// The daemon's own view, of the size that was asked for. Whole pages are mapped.
     std::span<std::byte> bytes() const { return bytes_; }
     int descriptor() const { return file_.get(); }

@@ -7,6 +7,8 @@
 
 #include "os/descriptor.h"
 
+#include <cstdint>
+
 namespace devmap::os {
 
 /// The client's side. Children do not inherit it.
@@ -15,6 +17,8 @@ public:
     /// Returns the file to send to the daemon.
     Descriptor take();
     void give_up();
+    /// A page that can never be read.
+    std::uintptr_t address() const { return static_cast<std::uintptr_t>(address_); }
 
 private:
     long address_ = 0;

@@ -38,11 +38,6 @@ Descriptor create(Faults faults) {
     return descriptor;
 }
 
-Descriptor create() {
-    Descriptor descriptor = create(Faults::user_and_kernel_mode);
-    return descriptor ? std::move(descriptor) : create(Faults::user_mode);
-}
-
 bool is_one(int descriptor) {
     return wake(descriptor, vacant_address, page_size()) == 0;
 }
@@ -53,9 +48,10 @@ int watch(int descriptor, std::uintptr_t address, std::size_t length) {
     return control(descriptor, UFFDIO_REGISTER, &request);
 }
 
-bool is_watched(int descriptor, std::uintptr_t address, std::size_t length) {
+bool is_watched(int descriptor, std::uintptr_t address, std::size_t length,
+                std::uintptr_t unreadable) {
     // The kernel checks the destination, with ENOENT, before it finds the source unreadable.
-    uffdio_copy request{.dst = address, .src = vacant_address, .len = length};
+    uffdio_copy request{.dst = address, .src = unreadable, .len = length};
     return control(descriptor, UFFDIO_COPY, &request) == EFAULT;
 }
 

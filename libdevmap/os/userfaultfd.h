@@ -14,15 +14,15 @@ enum class Faults : bool { user_mode, user_and_kernel_mode };
 
 /// A descriptor that reports minor and missing faults on shared memory, munmap and mremap.
 Descriptor create(Faults faults);
-/// The most that this process is allowed.
-Descriptor create();
 
 bool is_one(int descriptor);
 
 int watch(int descriptor, std::uintptr_t address, std::size_t length);
 
 /// Whether the range lies in one watched mapping. Changes nothing.
-bool is_watched(int descriptor, std::uintptr_t address, std::size_t length);
+/// `unreadable` is the address of any page that this process cannot read.
+bool is_watched(int descriptor, std::uintptr_t address, std::size_t length,
+                std::uintptr_t unreadable);
 
 /// Whether an munmap or mremap has happened whose caller still waits for its event to be read.
 bool is_changing(int descriptor);

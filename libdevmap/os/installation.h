@@ -1,0 +1,14 @@
+// Finds devmap's own files from the running executable, so that a build tree and an installed copy
+// both work wherever they are put. Each function throws a message for the user if it finds nothing.
+#pragma once
+
+#include <string>
+
+namespace devmap::os {
+
+std::string daemon_path();
+std::string preload_path();
+/// A name with a slash, or ending in .so, is a path. Any other is that of a bundled driver.
+std::string driver_path(const std::string& name);
+
+} // namespace devmap::os

@@ -1,0 +1,247 @@
+// Every message between a client and the daemon. Both run on one machine, so a message is its tag
+// and then its bytes as they lie in memory.
+//
+// A process has one *connection*. On it travel notices, which need no answer, and the daemon's
+// orders, which the client's service thread carries out in sequence and answers by ticket.
+//
+// Each call in progress has a *channel* to itself, so a driver can sleep in one thread's call while
+// another thread makes the next. Before it starts a call the daemon reads all that the process has
+// already sent on its connection and its userfaultfd.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <variant>
+
+namespace devmap::wire {
+
+/// Goes up with any change below. Hello and Welcome themselves never change.
+constexpr std::uint32_t version = 1;
+constexpr std::uint32_t magic = 0x706d7664; // "dvmp"
+
+/// Calls that one process can have in progress at once. Further ones wait.
+constexpr std::size_t max_channels = 256;
+
+/// With its terminator. A descriptor's name, which includes it, must fit a socket address.
+constexpr std::size_t node_name_size = 56;
+
+enum Engine : std::uint32_t { uffd_engine = 1, mprotect_engine = 2 };
+enum Role : std::uint32_t { client_role, inspector_role };
+enum Topic : std::uint32_t { status_topic, trace_topic };
+
+/// Bytes of a client's memory, or of a node.
+struct Extent {
+    std::uint64_t start;
+    std::uint64_t length;
+};
+
+// Notices: client to daemon, on the connection.
+
+struct Hello {
+    static constexpr std::uint32_t tag = 1;
+    std::uint32_t magic;
+    std::uint32_t version;
+    Role role;
+};
+
+/// The service thread is about to run. Carries the lease. A forked child's first message.
+struct Attach {
+    static constexpr std::uint32_t tag = 2;
+    std::uint32_t sees_unmaps; ///< The library's wrappers are in effect.
+};
+
+/// Carries the process's userfaultfd.
+struct Watch {
+    static constexpr std::uint32_t tag = 3;
+    std::uint32_t kernel_faults;
+};
+
+/// Carries the daemon's end of a new channel.
+struct AddChannel {
+    static constexpr std::uint32_t tag = 4;
+    std::uint32_t unused;
+};
+
+/// The mprotect engine's fault. The thread waits for a Grant or a Refuse.
+struct Fault {
+    static constexpr std::uint32_t tag = 5;
+    std::uint64_t mapping;
+    std::uint64_t offset;
+    std::uint32_t thread;
+    std::uint32_t protection; ///< The one PROT_ bit that the access needs.
+};
+
+/// Pages have gone that the kernel will not report.
+struct Unmapped {
+    static constexpr std::uint32_t tag = 6;
+    std::uint64_t mapping;
+    Extent pages;
+};
+
+struct Done {
+    static constexpr std::uint32_t tag = 7;
+    std::uint32_t ticket;
+    std::int32_t error;
+};
+
+/// An inspector's only request.
+struct Inspect {
+    static constexpr std::uint32_t tag = 8;
+    Topic topic;
+};
+
+using Notice = std::variant<Hello, Attach, Watch, AddChannel, Fault, Unmapped, Done, Inspect>;
+
+// Orders: daemon to client, on the connection.
+
+struct Welcome {
+    static constexpr std::uint32_t tag = 32;
+    std::int32_t error;
+    std::uint32_t version;
+    std::uint64_t daemon; ///< Differs from one run to the next.
+};
+
+/// Give these pages their protection, then let the thread try again. The pages may be none.
+struct Grant {
+    static constexpr std::uint32_t tag = 33;
+    std::uint64_t mapping;
+    Extent pages;
+    std::uint64_t thread;
+};
+
+/// Make the next access to these pages fault.
+struct Revoke {
+    static constexpr std::uint32_t tag = 34;
+    std::uint32_t ticket;
+    Engine engine;
+    std::uint64_t mapping;
+    Extent pages;
+};
+
+/// Put other memory behind these pages, all invalid. Carries its descriptor.
+struct Rebind {
+    static constexpr std::uint32_t tag = 35;
+    std::uint32_t ticket;
+    Engine engine;
+    std::uint64_t mapping;
+    Extent pages;
+    std::uint64_t address; ///< Where the pages are, for the userfaultfd engine.
+    std::uint64_t file_offset;
+};
+
+/// Give the thread SIGBUS.
+struct Refuse {
+    static constexpr std::uint32_t tag = 36;
+    std::uint32_t ticket;
+    Engine engine;
+    std::uint64_t thread;
+    std::uint64_t address;
+};
+
+/// Answers Inspect. Carries a file with the answer in it.
+struct Report {
+    static constexpr std::uint32_t tag = 37;
+    std::int32_t error;
+};
+
+using Order = std::variant<Welcome, Grant, Revoke, Rebind, Refuse, Report>;
+
+// Requests: client to daemon, on a channel. The first six each begin a call.
+
+/// The Result carries the descriptor.
+struct Open {
+    static constexpr std::uint32_t tag = 64;
+    std::int32_t flags;
+    std::array<char, node_name_size> node;
+};
+
+/// The client has reserved `address`. A Piece for each handle comes before the Result.
+struct Map {
+    static constexpr std::uint32_t tag = 65;
+    std::uint64_t open;
+    std::uint64_t mapping;
+    std::uint64_t address;
+    Extent pages;
+    std::int32_t protection;
+    std::int32_t flags;
+    std::uint64_t engines; ///< Those that the client can use.
+};
+
+struct Ioctl {
+    static constexpr std::uint32_t tag = 66;
+    std::uint64_t open;
+    std::uint64_t command;
+    std::uint64_t argument;
+};
+
+struct Transfer {
+    static constexpr std::uint32_t tag = 67;
+    static constexpr std::int64_t at_position = -1;
+    std::uint64_t open;
+    Extent buffer;
+    std::int64_t offset;
+    std::uint64_t is_write;
+};
+
+struct Seek {
+    static constexpr std::uint32_t tag = 68;
+    std::uint64_t open;
+    std::int64_t offset;
+    std::int64_t whence;
+};
+
+/// Carries the daemon's end of the child's connection. The daemon fills `buffer` with an Extent for
+/// each run of addresses that the child must watch, and the Result gives the bytes used; or ERANGE
+/// and the bytes needed.
+struct Fork {
+    static constexpr std::uint32_t tag = 69;
+    Extent buffer;
+};
+
+/// Answers CopyIn, with the bytes as its payload, or CopyOut.
+struct Copied {
+    static constexpr std::uint32_t tag = 70;
+    std::int32_t error;
+};
+
+/// The calling thread has handled a signal.
+struct Interrupt {
+    static constexpr std::uint32_t tag = 71;
+    std::uint32_t unused;
+};
+
+using Request = std::variant<Open, Map, Ioctl, Transfer, Seek, Fork, Copied, Interrupt>;
+
+// Replies: daemon to client, on a channel.
+
+/// Ends the call.
+struct Result {
+    static constexpr std::uint32_t tag = 96;
+    std::int64_t error;
+    std::int64_t value;
+};
+
+/// Carries the descriptor of the memory behind these pages.
+struct Piece {
+    static constexpr std::uint32_t tag = 97;
+    Extent pages;
+    std::uint64_t file_offset;
+    std::int32_t max_protection;
+    Engine engine;
+};
+
+struct CopyIn {
+    static constexpr std::uint32_t tag = 98;
+    Extent buffer;
+};
+
+/// The bytes follow in a packet of their own, so that the kernel can put them straight in place
+/// and report a bad address.
+struct CopyOut {
+    static constexpr std::uint32_t tag = 99;
+    Extent buffer;
+};
+
+using Reply = std::variant<Result, Piece, CopyIn, CopyOut>;
+
+} // namespace devmap::wire
