@@ -1,0 +1,64 @@
+# The preload library is built from these too, with these flags.
+client_core = static_library(
+  'client',
+  os_sources,
+  'abandon.cpp',
+  'call.cpp',
+  'connection.cpp',
+  'exports.cpp',
+  'fork.cpp',
+  'layout.cpp',
+  'library.cpp',
+  'map.cpp',
+  'node.cpp',
+  'private_descriptor.cpp',
+  'process_maps.cpp',
+  'rebind.cpp',
+  'region_table.cpp',
+  'segv.cpp',
+  'service.cpp',
+  'sigbus.cpp',
+  'signal_exports.cpp',
+  cpp_args: ['-fno-exceptions', '-fno-rtti', '-ffunction-sections', '-fdata-sections'],
+  gnu_symbol_visibility: 'inlineshidden',
+  include_directories: [internal_include, public_include],
+  pic: true,
+)
+
+# A program should not gain a C++ runtime, or a second one, by using us. The library cannot be
+# unloaded, since its thread and its fork handlers stay.
+client_symbols = meson.current_source_dir() / 'libdevmap.map'
+client_link_args = [
+  '-static-libstdc++',
+  '-static-libgcc',
+  '-Wl,--gc-sections,--exclude-libs,libstdc++.a:libgcc_eh.a:libgcc.a,-z,nodelete,-z,now',
+  '-Wl,--version-script=' + client_symbols,
+]
+client_dependencies = [threads, dependency('dl')]
+
+libdevmap = shared_library(
+  'devmap',
+  link_whole: client_core,
+  link_args: client_link_args,
+  link_depends: client_symbols,
+  dependencies: client_dependencies,
+  version: meson.project_version(),
+  soversion: '0',
+  install: true,
+)
+
+devmap_client = declare_dependency(include_directories: public_include, link_with: libdevmap)
+meson.override_dependency('devmap', devmap_client)
+
+# Outside the system's own directories, a program linked with these flags must still find us.
+client_rpath = get_option('prefix') == '/usr' ? [] : ['-Wl,-rpath,${libdir}']
+pkgconfig.generate(
+  name: 'devmap',
+  description: 'Share a memory-mapped device among processes',
+  libraries: ['-L${libdir}', '-ldevmap', client_rpath],
+)
+
+inspect = declare_dependency(
+  dependencies: os,
+  link_with: static_library('inspect', 'inspect.cpp', dependencies: [os, wire]),
+)

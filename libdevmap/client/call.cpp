@@ -1,0 +1,153 @@
+#include "client/call.h"
+
+#include "client/library.h"
+#include "client/scratch.h"
+
+namespace devmap::client {
+namespace {
+
+std::span<std::byte> bytes_at(wire::Extent buffer) {
+    return {reinterpret_cast<std::byte*>(buffer.start), buffer.length};
+}
+
+/// Whether the buffer is device memory that allows the access. The kernel cannot be given such a
+/// buffer, since it does not wait for an invalid page, so this thread copies it.
+bool is_device_buffer(wire::Extent buffer, int protection) {
+    const Span span{buffer.start, buffer.start + buffer.length};
+    Library& library = Library::get();
+    if (!library.touches_device(span))
+        return false;
+    const TableView view;
+    bool allowed = library.regions().covers(span);
+    library.regions().for_each(span, [&](const Region& region) {
+        allowed = allowed && region.mapping != 0 && (region.protection & protection) != 0;
+    });
+    return allowed;
+}
+
+long receive_bytes(int socket, std::span<std::byte> into) {
+    long result = -EINTR;
+    while (result == -EINTR)
+        result =
+            os::system_call(SYS_recvfrom, socket, into.data(), into.size(), 0, nullptr, nullptr);
+    return result;
+}
+
+} // namespace
+
+Call::Call(Connection::Found found) : connection_(found.connection), error_(found.error) {
+    if (error_ == 0)
+        error_ = take_channel();
+}
+
+Call::~Call() {
+    if (channel_ == nullptr)
+        return;
+    if (is_broken_) {
+        const TableChange change;
+        channel_->socket.close();
+    }
+    channel_->in_use = false;
+    // The low bit says that someone is waiting.
+    if ((connection_->channel_releases.fetch_add(2) & 1) != 0) {
+        connection_->channel_releases &= ~1U;
+        wake_all(connection_->channel_releases);
+    }
+}
+
+int Call::take_channel() {
+    while (channel_ == nullptr) {
+        std::uint32_t releases = connection_->channel_releases;
+        for (Channel& channel : connection_->channels) {
+            if (!channel.in_use.exchange(true)) {
+                channel_ = &channel;
+                break;
+            }
+        }
+        if (channel_ == nullptr &&
+            connection_->channel_releases.compare_exchange_strong(releases, releases | 1))
+            sleep_while(connection_->channel_releases, releases | 1);
+    }
+    if (channel_->daemon == connection_->daemon())
+        socket_ = channel_->socket.get();
+    return socket_ >= 0 ? 0 : open_channel();
+}
+
+int Call::open_channel() {
+    // Under the lock, so that no fork can copy the daemon's end and hide the daemon's death.
+    const TableChange change;
+    channel_->socket.close();
+    auto [ours, theirs] = os::socket_pair();
+    if (!ours)
+        return ours.error();
+    if (connection_->notify(wire::AddChannel{}, theirs.get()) != 0)
+        return EIO;
+    channel_->socket.adopt(std::move(ours));
+    channel_->daemon = connection_->daemon();
+    socket_ = channel_->socket.get();
+    return 0;
+}
+
+void Call::break_off() {
+    error_ = EIO;
+    is_broken_ = true;
+}
+
+std::optional<wire::Piece> Call::next_piece() {
+    while (error_ == 0) {
+        auto reply = wire::receive<wire::Reply>(socket_);
+        attachment = std::move(reply.attachment);
+        if (const auto* piece = reply.as<wire::Piece>())
+            return *piece;
+        if (const auto* result = reply.as<wire::Result>()) {
+            error_ = static_cast<int>(result->error);
+            value_ = result->value;
+            break;
+        }
+
+        int failure = reply.error;
+        if (const auto* in = reply.as<wire::CopyIn>())
+            failure = copy_in(in->buffer);
+        else if (const auto* out = reply.as<wire::CopyOut>())
+            failure = copy_out(out->buffer);
+        else if (reply.error == EINTR)
+            failure = wire::send(socket_, wire::Interrupt{});
+        // A daemon that has closed the channel may have left a Result that says why.
+        if (failure != 0 && failure != EPIPE)
+            break_off();
+    }
+    if (error_ == ENFILE)
+        is_broken_ = true; // The daemon had no room for the channel, and may not have kept it.
+    return std::nullopt;
+}
+
+int Call::copy_in(wire::Extent buffer) const {
+    int error = EFAULT;
+    if (!is_device_buffer(buffer, PROT_READ | PROT_WRITE)) {
+        error = wire::send(socket_, wire::Copied{}, -1, bytes_at(buffer));
+    } else if (const Scratch copy(buffer.length); copy) {
+        std::memcpy(copy.bytes().data(), bytes_at(buffer).data(), buffer.length);
+        error = wire::send(socket_, wire::Copied{}, -1, copy.bytes());
+    }
+    return error == EFAULT ? wire::send(socket_, wire::Copied{EFAULT}) : error;
+}
+
+int Call::copy_out(wire::Extent buffer) const {
+    long received = -EFAULT;
+    if (!is_device_buffer(buffer, PROT_WRITE)) {
+        // recvfrom turns some bad addresses down before it takes the packet.
+        received = receive_bytes(socket_, bytes_at(buffer));
+        if (received == -EFAULT)
+            os::system_call(SYS_recvfrom, socket_, nullptr, 0, MSG_DONTWAIT, nullptr, nullptr);
+    } else if (const Scratch copy(buffer.length); copy) {
+        received = receive_bytes(socket_, copy.bytes());
+        if (received > 0)
+            std::memcpy(bytes_at(buffer).data(), copy.bytes().data(), buffer.length);
+    } else {
+        receive_bytes(socket_, {});
+    }
+    const bool is_complete = received == static_cast<long>(buffer.length);
+    return wire::send(socket_, wire::Copied{is_complete ? 0 : EFAULT});
+}
+
+} // namespace devmap::client

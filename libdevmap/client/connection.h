@@ -1,0 +1,77 @@
+#pragma once
+
+#include "client/locks.h"
+#include "client/private_descriptor.h"
+#include "os/lease.h"
+#include "wire/transport.h"
+
+#include <sys/types.h>
+
+namespace devmap::client {
+
+struct Channel {
+    std::atomic<bool> in_use{false};
+    PrivateDescriptor socket;
+    std::uint64_t daemon = 0;
+};
+
+/// This process's link to one daemon. It starts as a socket. The first mapping *attaches* it: from
+/// then on it has a lease and a service thread, and only that thread ends it.
+class Connection {
+public:
+    struct Found {
+        Connection* connection = nullptr;
+        int error = 0;
+    };
+
+    /// The connection to the daemon at the default socket, made if need be.
+    static Found to_default_socket();
+    /// The connection to the daemon that opened a descriptor, perhaps for another process.
+    static Found to_daemon(std::uint64_t daemon);
+
+    // Call these with the table lock held.
+
+    bool is_usable() const;
+    bool is_attached() const { return attached_; }
+    std::uint64_t daemon() const { return daemon_; }
+    int socket() const { return socket_.get(); }
+    int userfaultfd() const { return userfaultfd_.get(); }
+    bool gets_kernel_faults() const { return kernel_faults_; }
+    const os::Lease& lease() const { return lease_; }
+    bool owns_number(int number) const;
+
+    /// Returns 0 or an errno.
+    template <typename Message>
+    int notify(const Message& message, int attachment = -1) const {
+        return wire::send(socket(), message, attachment);
+    }
+
+    // Call these with the table lock held alone. Each returns 0 or an errno.
+
+    /// Sends the lease. The caller then starts the service thread.
+    int attach();
+    /// Makes the userfaultfd and sends it, unless that has been done.
+    int watch();
+    void close();
+    /// In a forked child: lets go of the parent's connection, and goes on with `socket`, if any.
+    void start_over(os::Descriptor socket);
+
+    std::array<Channel, wire::max_channels> channels;
+    Futex channel_releases{0};
+    /// 1 from the creation of the service thread until it runs.
+    Futex thread_is_starting{0};
+
+private:
+    int connect(const char* path);
+
+    PrivateDescriptor socket_;
+    PrivateDescriptor userfaultfd_;
+    os::Lease lease_;
+    std::array<char, sizeof(sockaddr_un::sun_path)> path_{};
+    std::uint64_t daemon_ = 0;
+    pid_t process_ = 0; ///< A child made without the fork handlers must not speak for its parent.
+    bool attached_ = false;
+    bool kernel_faults_ = false;
+};
+
+} // namespace devmap::client

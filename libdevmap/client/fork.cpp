@@ -1,0 +1,189 @@
+// Carries mappings across fork.
+//
+// A child that simply inherited a mapping would reach the device with no faults at all, so mappings
+// are MADV_DONTFORK. For one fork at a time, the handlers here have the daemon duplicate the
+// handles, lift that mark, and make the child's pages invalid before fork returns in it. A child
+// made without the handlers inherits nothing.
+#include "client/abandon.h"
+#include "client/call.h"
+#include "client/library.h"
+#include "client/map.h"
+#include "client/scratch.h"
+#include "client/service.h"
+#include "client/sigbus.h"
+#include "os/userfaultfd.h"
+
+#include <pthread.h>
+
+namespace devmap::client {
+namespace {
+
+/// What one connection's child-to-be needs.
+class Bequest {
+public:
+    bool is_made() const { return socket_ >= 0; }
+    os::Descriptor take_socket() { return os::Descriptor(std::exchange(socket_, -EBADF)); }
+
+    /// Where the userfaultfd mappings are. Only the daemon has seen every change to them.
+    std::span<const wire::Extent> watched() const {
+        return {reinterpret_cast<const wire::Extent*>(buffer_), used_ / sizeof(wire::Extent)};
+    }
+
+    void make(Connection& connection) {
+        auto [ours, theirs] = os::socket_pair();
+        long needed = 1;
+        while (ours && grow(static_cast<std::size_t>(needed))) {
+            Call call({&connection});
+            const long result = call.make(
+                wire::Fork{{reinterpret_cast<std::uintptr_t>(buffer_), capacity_}}, theirs.get());
+            if (result >= 0) {
+                used_ = static_cast<std::size_t>(result);
+                socket_ = ours.release();
+            }
+            if (result != -ERANGE)
+                return;
+            needed = call.value();
+        }
+    }
+
+private:
+    bool grow(std::size_t needed) {
+        if (needed <= capacity_)
+            return true;
+        if (buffer_ != nullptr)
+            os::system_call(SYS_munmap, buffer_, capacity_);
+        buffer_ = map_pages(needed);
+        capacity_ = buffer_ != nullptr ? os::round_up_to_page(needed) : 0;
+        return buffer_ != nullptr;
+    }
+
+    int socket_ = -EBADF;
+    std::byte* buffer_ = nullptr;
+    std::size_t capacity_ = 0;
+    std::size_t used_ = 0;
+};
+
+// Guarded by the layout lock, which is held from the first handler to the last.
+constinit std::array<Bequest, std::tuple_size_v<decltype(Library::connections)>> bequests;
+constinit SignalBits mask_before_fork = 0;
+
+void for_each_connection(auto visit) {
+    for (std::size_t i = 0; i < bequests.size(); ++i)
+        visit(Library::get().connections[i], bequests[i]);
+}
+
+void for_each_region(const Connection& connection, auto visit) {
+    Library::get().regions().for_each([&](const Region& region) {
+        if (region.connection == &connection)
+            visit(region);
+    });
+}
+
+void advise(const Connection& connection, const Bequest& bequest, int advice) {
+    for (const wire::Extent& extent : bequest.watched())
+        os::system_call(SYS_madvise, extent.start, extent.length, advice);
+    for_each_region(connection, [advice](const Region& region) {
+        if (region.engine == wire::mprotect_engine)
+            os::system_call(SYS_madvise, region.span.begin, region.span.length(), advice);
+    });
+}
+
+void before_fork() {
+    Library& library = Library::get();
+    const SignalBits old_mask = SignalsBlocked::block();
+    library.layout_lock.lock();
+    mask_before_fork = old_mask;
+    for_each_connection([](Connection& connection, Bequest& bequest) {
+        if (!connection.is_attached())
+            return;
+        // A starting thread may hold a sanitizer's locks, and the child needs those for its own.
+        while (connection.thread_is_starting == 1)
+            sleep_while(connection.thread_is_starting, 1);
+        bool has_mappings = false;
+        for_each_region(connection, [&has_mappings](const Region&) { has_mappings = true; });
+        if (has_mappings && connection.is_usable())
+            bequest.make(connection);
+    });
+    library.table_lock.lock_shared();
+    for_each_connection([](const Connection& connection, const Bequest& bequest) {
+        if (bequest.is_made())
+            advise(connection, bequest, MADV_DOFORK);
+    });
+}
+
+void in_parent() {
+    for_each_connection([](const Connection& connection, Bequest& bequest) {
+        if (bequest.take_socket())
+            advise(connection, bequest, MADV_DONTFORK);
+    });
+    const SignalBits old_mask = mask_before_fork;
+    Library::get().table_lock.unlock_shared();
+    Library::get().layout_lock.unlock();
+    change_mask(SIG_SETMASK, old_mask);
+}
+
+/// Returns whether every page is now invalid, and the daemon ready for the faults.
+bool take_over(Connection& connection, const Bequest& bequest) {
+    bool is_safe = connection.attach() == 0;
+    for_each_region(connection, [&is_safe](const Region& region) {
+        if (region.engine == wire::mprotect_engine &&
+            os::system_call(SYS_mprotect, region.span.begin, region.span.length(), PROT_NONE) != 0)
+            is_safe = false;
+    });
+    if (is_safe && !bequest.watched().empty()) {
+        is_safe = connection.watch() == 0;
+        const int userfaultfd = connection.userfaultfd();
+        for (const wire::Extent& extent : bequest.watched()) {
+            is_safe = is_safe &&
+                      os::userfaultfd::watch(userfaultfd, extent.start, extent.length) == 0 &&
+                      drop_pages({extent.start, extent.start + extent.length}) == 0;
+        }
+    }
+    advise(connection, bequest, MADV_DONTFORK);
+    return is_safe;
+}
+
+/// Fills the holes where the parent has regions that this child did not inherit, so that they give
+/// SIGBUS and no other mapping takes their place.
+void refuse_uninherited(const Connection& connection, bool only_added_pages) {
+    for_each_region(connection, [only_added_pages](const Region& region) {
+        if (only_added_pages && (region.mapping != 0 || region.engine != wire::uffd_engine))
+            return;
+        if (os::system_call(SYS_mmap, region.span.begin, region.span.length(), PROT_NONE,
+                            MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED_NOREPLACE, -1, 0) >= 0)
+            refuse_all_accesses(region.span, region.protection);
+        Library::get().regions().erase(region.span);
+    });
+}
+
+void in_child() {
+    Library& library = Library::get();
+    library.table_lock.reset();
+    for_each_connection([](Connection& connection, const Bequest& bequest) {
+        if (connection.is_attached())
+            refuse_uninherited(connection, bequest.is_made());
+    });
+    for_each_connection([](Connection& connection, Bequest& bequest) {
+        const bool is_heir = bequest.is_made();
+        connection.start_over(bequest.take_socket());
+        if (!is_heir)
+            return;
+        if (take_over(connection, bequest)) {
+            start_service(connection);
+        } else {
+            const std::uint64_t daemon = connection.daemon();
+            connection.close();
+            refuse_mappings_of(connection, daemon);
+        }
+    });
+    library.layout_lock.unlock();
+    change_mask(SIG_SETMASK, mask_before_fork);
+}
+
+/// Early, so that our handlers are the last to run before the fork and the first after it.
+[[gnu::constructor(101)]] void register_handlers() {
+    ::pthread_atfork(before_fork, in_parent, in_child);
+}
+
+} // namespace
+} // namespace devmap::client

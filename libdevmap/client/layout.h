@@ -1,0 +1,21 @@
+// The calls that change the address space, keeping the region table and the daemon in step.
+// Each is made with the layout lock held, and returns what os::system_call would.
+#pragma once
+
+#include <cstddef>
+
+#include <sys/types.h>
+
+namespace devmap::client {
+
+/// mmap of anything but a node.
+long map_other(void* address, std::size_t length, int protection, int flags, int descriptor,
+               off_t offset);
+long unmap(void* address, std::size_t length);
+long protect(void* address, std::size_t length, int protection);
+long remap(void* address, std::size_t old_length, std::size_t new_length, int flags, void* target);
+
+/// Whether the program's munmap reaches ours. It does not when we were loaded by dlopen.
+bool wrappers_are_in_effect();
+
+} // namespace devmap::client

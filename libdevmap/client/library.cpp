@@ -1,0 +1,40 @@
+#include "client/library.h"
+
+#include <new>
+
+namespace devmap::client {
+namespace {
+
+constinit Library library;
+static_assert(std::is_trivially_destructible_v<Library>);
+
+// A tree has no constant initialiser, so the table is made when the first connection is.
+alignas(RegionTable) constinit std::array<std::byte, sizeof(RegionTable)> table_storage{};
+constinit RegionTable* table = nullptr;
+
+} // namespace
+
+Library& Library::get() {
+    return library;
+}
+
+RegionTable& Library::regions() {
+    if (table == nullptr)
+        table = new (table_storage.data()) RegionTable;
+    return *table;
+}
+
+void Library::add_region(const Region& region) {
+    regions().insert(region);
+    lowest_ = std::min(lowest_.load(), region.span.begin);
+    highest_ = std::max(highest_.load(), region.span.end);
+}
+
+bool Library::touches_device(Span span) {
+    if (span.end <= lowest_ || span.begin >= highest_)
+        return false;
+    const TableView view;
+    return regions().overlaps(span);
+}
+
+} // namespace devmap::client

@@ -1,0 +1,74 @@
+// Locks that a signal handler can take and a forked child can reset.
+#pragma once
+
+#include "os/syscall.h"
+
+#include <atomic>
+#include <climits>
+#include <cstdint>
+
+#include <linux/futex.h>
+
+namespace devmap::client {
+
+using Futex = std::atomic<std::uint32_t>;
+
+/// May return early, for a signal among other things.
+inline void sleep_while(Futex& word, std::uint32_t value) {
+    os::system_call(SYS_futex, &word, FUTEX_WAIT_PRIVATE, value, nullptr);
+}
+
+inline void wake_all(Futex& word) {
+    os::system_call(SYS_futex, &word, FUTEX_WAKE_PRIVATE, INT_MAX);
+}
+
+/// A waiting writer never holds up a reader. So the service thread, which reads, can always answer
+/// the daemon while other readers wait for the daemon.
+class SharedMutex {
+public:
+    void lock_shared() {
+        acquire([](std::uint32_t state) { return (state & written) == 0; }, 1);
+    }
+    void unlock_shared() {
+        if (state_.fetch_sub(1) == (awaited | 1))
+            wake_waiters();
+    }
+
+    void lock() {
+        acquire([](std::uint32_t state) { return (state & ~awaited) == 0; }, written);
+    }
+    bool try_lock() {
+        std::uint32_t state = state_ & awaited;
+        return state_.compare_exchange_strong(state, state | written);
+    }
+    void unlock() {
+        if ((state_.fetch_sub(written) & awaited) != 0)
+            wake_waiters();
+    }
+
+    void reset() { state_ = 0; }
+
+private:
+    static constexpr std::uint32_t written = 1U << 31;
+    static constexpr std::uint32_t awaited = 1U << 30;
+
+    void acquire(bool (*is_free)(std::uint32_t), std::uint32_t share) {
+        for (std::uint32_t state = state_;; state = state_) {
+            if (is_free(state)) {
+                if (state_.compare_exchange_weak(state, state + share))
+                    return;
+            } else if (state_.compare_exchange_weak(state, state | awaited)) {
+                sleep_while(state_, state | awaited);
+            }
+        }
+    }
+
+    void wake_waiters() {
+        state_ &= ~awaited;
+        wake_all(state_);
+    }
+
+    Futex state_{0}; ///< The two flags, and the number of readers.
+};
+
+} // namespace devmap::client

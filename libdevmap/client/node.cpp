@@ -1,0 +1,78 @@
+#include "client/node.h"
+
+#include "client/call.h"
+#include "client/library.h"
+#include "client/map.h"
+
+#include <fcntl.h>
+
+namespace devmap::client {
+namespace {
+
+long transfer(const NodeName& name, const void* buffer, std::size_t length,
+              std::optional<off_t> offset, bool is_write) {
+    if (name.access_mode == (is_write ? O_RDONLY : O_WRONLY))
+        return -EBADF;
+    if (offset.value_or(0) < 0 || length > SSIZE_MAX)
+        return -EINVAL;
+    return Call(Connection::to_daemon(name.daemon))
+        .make(wire::Transfer{.open = name.open,
+                             .buffer = {reinterpret_cast<std::uintptr_t>(buffer), length},
+                             .offset = offset.value_or(wire::Transfer::at_position),
+                             .is_write = is_write});
+}
+
+} // namespace
+
+long open_node(std::string_view node, int flags) {
+    if (wanted_engines() == 0 || (flags & O_ACCMODE) == O_ACCMODE)
+        return -EINVAL;
+    wire::Open request{.flags = flags};
+    if (node.size() >= request.node.size())
+        return -ENAMETOOLONG;
+    node.copy(request.node.data(), node.size());
+
+    Call call(Connection::to_default_socket());
+    if (const long result = call.make(request); result < 0)
+        return result;
+    if (!call.attachment)
+        return -call.attachment.error();
+    if ((flags & O_CLOEXEC) == 0)
+        os::system_call(SYS_fcntl, call.attachment.get(), F_SETFD, 0);
+    if ((flags & O_NONBLOCK) != 0)
+        os::system_call(SYS_fcntl, call.attachment.get(), F_SETFL, O_NONBLOCK);
+    return call.attachment.release();
+}
+
+long control_node(const NodeName& name, unsigned long command, void* argument) {
+    return Call(Connection::to_daemon(name.daemon))
+        .make(wire::Ioctl{name.open, command, reinterpret_cast<std::uintptr_t>(argument)});
+}
+
+long read_node(const NodeName& name, void* buffer, std::size_t length,
+               std::optional<off_t> offset) {
+    return transfer(name, buffer, length, offset, false);
+}
+
+long write_node(const NodeName& name, const void* buffer, std::size_t length,
+                std::optional<off_t> offset) {
+    return transfer(name, buffer, length, offset, true);
+}
+
+long seek_node(const NodeName& name, off_t offset, int whence) {
+    return Call(Connection::to_daemon(name.daemon)).make(wire::Seek{name.open, offset, whence});
+}
+
+int error_for_other_descriptor(int descriptor, int otherwise) {
+    return os::system_call(SYS_fcntl, descriptor, F_GETFD) < 0 ? EBADF : otherwise;
+}
+
+bool is_private_descriptor(int descriptor) {
+    const auto& connections = Library::get().connections;
+    return descriptor >= 0 && std::any_of(connections.begin(), connections.end(),
+                                          [descriptor](const Connection& each) {
+                                              return each.owns_number(descriptor);
+                                          });
+}
+
+} // namespace devmap::client

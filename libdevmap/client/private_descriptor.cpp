@@ -1,0 +1,43 @@
+#include "client/private_descriptor.h"
+
+#include <algorithm>
+
+#include <fcntl.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+
+namespace devmap::client {
+namespace {
+
+/// Above what programs and shells pick by hand, and low enough to keep the kernel's table small.
+long lowest_private_number() {
+    rlimit limit{};
+    ::getrlimit(RLIMIT_NOFILE, &limit);
+    return static_cast<long>(std::min<rlim_t>(limit.rlim_cur / 2, 200));
+}
+
+} // namespace
+
+void PrivateDescriptor::adopt(os::Descriptor descriptor) {
+    os::Descriptor high(
+        os::system_call(SYS_fcntl, descriptor.get(), F_DUPFD_CLOEXEC, lowest_private_number()));
+    number_ = high ? high.release() : descriptor.release();
+    struct stat status{};
+    os::system_call(SYS_fstat, number_, &status);
+    device_ = status.st_dev;
+    inode_ = status.st_ino;
+}
+
+int PrivateDescriptor::get() const {
+    struct stat status{};
+    const bool is_ours = number_ >= 0 && os::system_call(SYS_fstat, number_, &status) == 0 &&
+                         status.st_dev == device_ && status.st_ino == inode_;
+    return is_ours ? number_ : -1;
+}
+
+void PrivateDescriptor::close() {
+    const os::Descriptor closing(get());
+    number_ = -1;
+}
+
+} // namespace devmap::client

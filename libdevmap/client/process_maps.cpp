@@ -1,0 +1,49 @@
+#include "client/process_maps.h"
+
+#include <fcntl.h>
+#include <sys/mman.h>
+
+namespace devmap::client {
+
+ProcessMaps::ProcessMaps(std::uint64_t daemon)
+    : file_(os::system_call(SYS_openat, AT_FDCWD, "/proc/thread-self/maps", O_RDONLY | O_CLOEXEC)) {
+    line_ending_ << " /memfd:devmap-" << daemon << " (deleted)";
+}
+
+std::optional<ProcessMaps::Area> ProcessMaps::next() {
+    while (const auto line = next_line()) {
+        if (!line->ends_with(line_ending_.view()))
+            continue;
+        // "7f0000001000-7f0000002000 rw-s ..."
+        Area area;
+        const char* end = line->data() + line->size();
+        const char* dash = std::from_chars(line->data(), end, area.span.begin, 16).ptr;
+        const char* mode = std::from_chars(dash + 1, end, area.span.end, 16).ptr + 1;
+        area.protection = (mode[0] == 'r' ? PROT_READ : 0) | (mode[1] == 'w' ? PROT_WRITE : 0) |
+                          (mode[2] == 'x' ? PROT_EXEC : 0);
+        return area;
+    }
+    return std::nullopt;
+}
+
+/// Lines that are too long to be ours come back cut short.
+std::optional<std::string_view> ProcessMaps::next_line() {
+    std::size_t length = 0;
+    for (;;) {
+        if (unread_.empty()) {
+            const long size =
+                os::system_call(SYS_read, file_.get(), buffer_.data(), buffer_.size());
+            if (size <= 0)
+                return std::nullopt;
+            unread_ = {buffer_.data(), static_cast<std::size_t>(size)};
+        }
+        const char character = unread_.front();
+        unread_.remove_prefix(1);
+        if (character == '\n')
+            return std::string_view(line_.data(), length);
+        if (length < line_.size())
+            line_[length++] = character;
+    }
+}
+
+} // namespace devmap::client

@@ -1,0 +1,78 @@
+#include "client/rebind.h"
+
+#include "client/library.h"
+#include "client/map.h"
+#include "client/process_maps.h"
+
+#include <sys/mman.h>
+
+namespace devmap::client {
+namespace {
+
+/// The new memory is made ready elsewhere and moved into place in one step, so that other threads
+/// never find the pages inaccessible, or unwatched.
+int replace_watched(Span span, int protection, int userfaultfd, int memory, std::uint64_t offset) {
+    const long spare = os::system_call(SYS_mmap, nullptr, span.length(), PROT_NONE,
+                                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (spare < 0)
+        return static_cast<int>(-spare);
+    const Span ready = span_of(reinterpret_cast<void*>(spare), span.length());
+    int error = map_inaccessible(ready, memory, offset);
+    if (error == 0)
+        error = watch_and_expose(ready, userfaultfd, protection);
+    if (error == 0 && os::system_call(SYS_mremap, spare, span.length(), span.length(),
+                                      MREMAP_MAYMOVE | MREMAP_FIXED, span.begin) < 0)
+        error = ENOMEM;
+    if (error != 0)
+        os::system_call(SYS_munmap, spare, span.length());
+    return error;
+}
+
+int rebind_watched(const Connection& connection, const wire::Rebind& order, int memory) {
+    const Span span{order.address, order.address + order.pages.length};
+    ProcessMaps maps(connection.daemon());
+    if (!maps.is_available())
+        return ENOTSUP;
+    std::uintptr_t done = span.begin;
+    while (done < span.end) {
+        const auto area = maps.next();
+        // A gap is an munmap that the daemon has yet to hear of.
+        if (!area || area->span.begin > done)
+            return EAGAIN;
+        if (area->span.end <= done)
+            continue;
+        const Span part{done, std::min(area->span.end, span.end)};
+        if (const int error =
+                replace_watched(part, area->protection, connection.userfaultfd(), memory,
+                                order.file_offset + (part.begin - span.begin)))
+            return error;
+        done = part.end;
+    }
+    return 0;
+}
+
+int rebind_protected(const wire::Rebind& order, int memory) {
+    int error = 0;
+    Library::get().regions().for_each(order.mapping, order.pages, [&](const Region& region) {
+        if (error == 0)
+            error = map_inaccessible(region.span, memory,
+                                     order.file_offset + (region.offset - order.pages.start));
+    });
+    return error;
+}
+
+} // namespace
+
+int rebind(Connection& connection, const wire::Rebind& order, const os::Descriptor& memory) {
+    if (!memory)
+        return memory.error();
+    // The lock's holder may be waiting for a driver that is waiting for this thread.
+    const std::unique_lock layout(Library::get().layout_lock, std::try_to_lock);
+    if (!layout)
+        return EAGAIN;
+    const std::shared_lock table(Library::get().table_lock);
+    return order.engine == wire::uffd_engine ? rebind_watched(connection, order, memory.get())
+                                             : rebind_protected(order, memory.get());
+}
+
+} // namespace devmap::client

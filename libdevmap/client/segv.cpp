@@ -1,0 +1,209 @@
+#include "client/segv.h"
+
+#include "client/library.h"
+#include "client/sigbus.h"
+
+#include <sys/mman.h>
+
+namespace devmap::client {
+namespace {
+
+/// Where threads wait for the daemon. Threads may share one: a thread woken for another's sake only
+/// faults again, and the daemon knows the repeat for what it is.
+struct WaitingRoom {
+    Futex answers{0};
+    std::atomic<pid_t> refused{0};
+
+    bool take_refusal(pid_t thread) { return refused.compare_exchange_strong(thread, 0); }
+};
+
+constinit std::array<WaitingRoom, 64> waiting_rooms;
+
+WaitingRoom& room_of(pid_t thread) {
+    return waiting_rooms[static_cast<std::size_t>(thread) % waiting_rooms.size()];
+}
+
+// Guarded by the table lock.
+constinit bool is_catching = false;
+constinit struct sigaction programs_action{};
+
+/// The mask that this thread had when it asked to block SIGSEGV, with that signal; or 0. A mask
+/// that has since lost a signal was restored behind our back, by siglongjmp or a handler's return.
+[[gnu::tls_model("initial-exec")]] constinit thread_local SignalBits pretended_mask = 0;
+
+/// The PROT_ bit that the faulting access needed.
+int needed_protection(const ucontext_t& context, [[maybe_unused]] const void* address) {
+#if defined(__x86_64__)
+    constexpr greg_t write_bit = 2;
+    constexpr greg_t fetch_bit = 16;
+    const greg_t cause = context.uc_mcontext.gregs[REG_ERR];
+    if ((cause & fetch_bit) != 0)
+        return PROT_EXEC;
+    return (cause & write_bit) != 0 ? PROT_WRITE : PROT_READ;
+#elif defined(__aarch64__)
+    if (context.uc_mcontext.pc == reinterpret_cast<std::uintptr_t>(address))
+        return PROT_EXEC;
+    constexpr std::uint64_t write_bit = 1 << 6;
+    const unsigned char* next = context.uc_mcontext.__reserved;
+    for (const _aarch64_ctx* record;
+         (record = reinterpret_cast<const _aarch64_ctx*>(next))->size != 0; next += record->size) {
+        if (record->magic == ESR_MAGIC)
+            return (reinterpret_cast<const esr_context*>(record)->esr & write_bit) != 0 ? PROT_WRITE
+                                                                                        : PROT_READ;
+    }
+    return PROT_READ;
+#else
+#error "the mprotect engine cannot tell a read from a write on this processor"
+#endif
+}
+
+bool allows(int protection, int needed) {
+    // As in the page tables, a page that can be written can be read.
+    return (protection & (needed == PROT_READ ? PROT_READ | PROT_WRITE : needed)) != 0;
+}
+
+/// A fault that came just before its mapping was abandoned finds no region, and must be tried again
+/// to get its SIGBUS. Each thread does so once for each abandonment.
+constinit std::atomic<unsigned> abandonments{0};
+[[gnu::tls_model("initial-exec")]] constinit thread_local unsigned abandonments_seen = 0;
+
+/// Returns false if the fault is none of the device's business.
+bool serve_device_fault(void* address, ucontext_t& context) {
+    const auto page = reinterpret_cast<std::uintptr_t>(address) & ~(os::page_size() - 1);
+    const int needed = needed_protection(context, address);
+    const pid_t thread = ::gettid();
+    WaitingRoom& room = room_of(thread);
+
+    std::shared_lock table(Library::get().table_lock);
+    const Region* region = Library::get().regions().find(page);
+    if (region == nullptr)
+        return std::exchange(abandonments_seen, abandonments.load()) != abandonments_seen;
+    if (region->engine != wire::mprotect_engine || !allows(region->protection, needed))
+        return false;
+
+    room.take_refusal(thread);
+    const std::uint32_t answers = room.answers;
+    const wire::Fault fault{.mapping = region->mapping,
+                            .offset = region->offset + (page - region->span.begin),
+                            .thread = static_cast<std::uint32_t>(thread),
+                            .protection = static_cast<std::uint32_t>(needed)};
+    const bool is_asked = region->mapping != 0 && region->connection->notify(fault) == 0;
+    table.unlock();
+
+    if (is_asked) {
+        // No lock or state is left to lose, so handlers may now run, and even jump out.
+        change_mask(SIG_SETMASK, bits_of(context.uc_sigmask));
+        sleep_while(room.answers, answers);
+    }
+    if (!is_asked || room.take_refusal(thread))
+        refuse_own_access(address, context);
+    return true;
+}
+
+void crash(siginfo_t* info) {
+    const struct sigaction default_action{};
+    real_sigaction(SIGSEGV, &default_action, nullptr);
+    // A fault happens again by itself when the handler returns.
+    if (info->si_code <= 0)
+        os::system_call(SYS_rt_tgsigqueueinfo, ::getpid(), ::gettid(), SIGSEGV, info);
+}
+
+void pass_to_program(siginfo_t* info, ucontext_t& context) {
+    struct sigaction action{};
+    {
+        const std::lock_guard table(Library::get().table_lock);
+        action = programs_action;
+        if ((action.sa_flags & SA_RESETHAND) != 0)
+            programs_action.sa_handler = SIG_DFL;
+    }
+    const bool is_fault = info->si_code > 0;
+    if (action.sa_handler == SIG_IGN && !is_fault)
+        return;
+    if (action.sa_handler == SIG_DFL || action.sa_handler == SIG_IGN ||
+        (is_fault && seems_to_block_segv(context.uc_sigmask))) {
+        crash(info);
+        return;
+    }
+    change_mask(SIG_SETMASK,
+                (bits_of(context.uc_sigmask) | bits_of(action.sa_mask)) & ~bit_of(SIGSEGV));
+    if ((action.sa_flags & SA_SIGINFO) != 0)
+        action.sa_sigaction(SIGSEGV, info, &context);
+    else
+        action.sa_handler(SIGSEGV);
+}
+
+void handle_segv(int /*signal*/, siginfo_t* info, void* opaque_context) {
+    auto& context = *static_cast<ucontext_t*>(opaque_context);
+    const int saved = errno;
+    const bool is_served =
+        info->si_code == SEGV_ACCERR && serve_device_fault(info->si_addr, context);
+    errno = saved;
+    if (!is_served)
+        pass_to_program(info, context);
+}
+
+void install_handler() {
+    struct sigaction ours{};
+    ours.sa_sigaction = handle_segv;
+    ours.sa_flags = SA_SIGINFO | (programs_action.sa_flags & (SA_ONSTACK | SA_RESTART));
+    ::sigfillset(&ours.sa_mask);
+    real_sigaction(SIGSEGV, &ours, nullptr);
+}
+
+} // namespace
+
+void catch_segv() {
+    const TableChange change;
+    if (!std::exchange(is_catching, true)) {
+        real_sigaction(SIGSEGV, nullptr, &programs_action);
+        install_handler();
+    }
+}
+
+void resume_thread(pid_t thread, Verdict verdict) {
+    WaitingRoom& room = room_of(thread);
+    if (verdict == Verdict::refuse)
+        room.refused = thread;
+    ++room.answers;
+    wake_all(room.answers);
+}
+
+void resume_all_threads() {
+    ++abandonments;
+    for (WaitingRoom& room : waiting_rooms) {
+        ++room.answers;
+        wake_all(room.answers);
+    }
+}
+
+int programs_segv_action(const struct sigaction* action, struct sigaction* old) {
+    // The program's pointers may be bad, so they are not followed with the lock held.
+    const struct sigaction wanted = action != nullptr ? *action : decltype(programs_action){};
+    struct sigaction previous{};
+    int result = 0;
+    {
+        const TableChange change;
+        if (!is_catching) {
+            result = real_sigaction(SIGSEGV, action != nullptr ? &wanted : nullptr, &previous);
+        } else {
+            previous = programs_action;
+            if (action != nullptr) {
+                programs_action = wanted;
+                install_handler();
+            }
+        }
+    }
+    if (old != nullptr && result == 0)
+        *old = previous;
+    return result;
+}
+
+bool seems_to_block_segv(const sigset_t& real_mask) {
+    return pretended_mask != 0 && (pretended_mask & ~(bits_of(real_mask) | bit_of(SIGSEGV))) == 0;
+}
+
+void pretend_to_block_segv(bool blocked, const sigset_t& real_mask) {
+    pretended_mask = blocked ? bits_of(real_mask) | bit_of(SIGSEGV) : 0;
+}
+
+} // namespace devmap::client

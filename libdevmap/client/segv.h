@@ -1,0 +1,30 @@
+// The mprotect engine's SIGSEGV handler, and how it shares the signal with the program.
+//
+// Once the handler is in place it stays. The program's own action is kept here and gets every
+// SIGSEGV that is not a device fault. No thread ever really blocks the signal, since a fault would
+// then kill it; the wrappers only make it look so.
+#pragma once
+
+#include <csignal>
+
+namespace devmap::client {
+
+/// Puts the handler in place, if it is not.
+void catch_segv();
+
+enum class Verdict : bool { retry, refuse };
+
+/// Ends a thread's wait in the handler.
+void resume_thread(pid_t thread, Verdict verdict);
+void resume_all_threads();
+
+/// libc's sigaction.
+int real_sigaction(int signal, const struct sigaction* action, struct sigaction* old);
+/// sigaction for SIGSEGV, as the program sees it.
+int programs_segv_action(const struct sigaction* action, struct sigaction* old);
+
+/// Whether this thread believes that it blocks SIGSEGV, given the mask that it really has.
+bool seems_to_block_segv(const sigset_t& real_mask);
+void pretend_to_block_segv(bool blocked, const sigset_t& real_mask);
+
+} // namespace devmap::client

@@ -1,0 +1,138 @@
+#include "client/service.h"
+
+#include "client/abandon.h"
+#include "client/library.h"
+#include "client/map.h"
+#include "client/rebind.h"
+#include "client/segv.h"
+#include "client/sigbus.h"
+#include "os/userfaultfd.h"
+
+#include <pthread.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+
+namespace devmap::client {
+namespace {
+
+/// Every page with a protection of its own costs one of the process's few thousand areas. When they
+/// run out, making all of the mapping inaccessible merges them again; valid pages come back as they
+/// are touched.
+int set_protection(const Region& part, int protection) {
+    const auto apply = [](Span span, int to) {
+        return static_cast<int>(-os::system_call(SYS_mprotect, span.begin, span.length(), to));
+    };
+    if (apply(part.span, protection) == 0)
+        return 0;
+    Library::get().regions().for_each(part.mapping, {0, INT64_MAX}, [&apply](const Region& whole) {
+        apply(whole.span, PROT_NONE);
+    });
+    return apply(part.span, protection);
+}
+
+void grant(const wire::Grant& order) {
+    int error = 0;
+    if (order.pages.length != 0) {
+        const std::shared_lock table(Library::get().table_lock);
+        Library::get().regions().for_each(order.mapping, order.pages, [&error](const Region& part) {
+            error |= set_protection(part, part.protection);
+        });
+    }
+    resume_thread(static_cast<pid_t>(order.thread), error == 0 ? Verdict::retry : Verdict::refuse);
+}
+
+int revoke(const Connection& connection, const wire::Revoke& order) {
+    const std::shared_lock table(Library::get().table_lock);
+    int error = 0;
+    std::uint64_t dropped = 0;
+    Library::get().regions().for_each(order.mapping, order.pages, [&](const Region& part) {
+        if (order.engine == wire::mprotect_engine) {
+            if (set_protection(part, PROT_NONE) != 0)
+                error = ENOMEM;
+        } else if (os::userfaultfd::is_watched(connection.userfaultfd(), part.span.begin,
+                                               part.span.length(), connection.lease().address()) &&
+                   drop_pages(part.span) == 0) {
+            // The check matters: dropping whatever else is at a stale address would destroy it.
+            dropped += part.span.length();
+        }
+    });
+    return order.engine == wire::uffd_engine && dropped != order.pages.length ? ENOENT : error;
+}
+
+void refuse(const Connection& connection, const wire::Refuse& order) {
+    const auto thread = static_cast<pid_t>(order.thread);
+    if (order.engine == wire::mprotect_engine) {
+        resume_thread(thread, Verdict::refuse);
+    } else {
+        const std::shared_lock table(Library::get().table_lock);
+        refuse_watched_access(connection, thread, order.address);
+    }
+}
+
+/// Returns false when the connection has ended.
+bool serve_one(Connection& connection) {
+    const auto delivery = wire::receive<wire::Order>(connection.socket());
+    if (const auto* granted = delivery.as<wire::Grant>()) {
+        grant(*granted);
+        return true;
+    }
+    wire::Done done{};
+    if (const auto* revoked = delivery.as<wire::Revoke>()) {
+        done = {revoked->ticket, revoke(connection, *revoked)};
+    } else if (const auto* rebound = delivery.as<wire::Rebind>()) {
+        done = {rebound->ticket, rebind(connection, *rebound, delivery.attachment)};
+    } else if (const auto* refused = delivery.as<wire::Refuse>()) {
+        refuse(connection, *refused);
+        done = {refused->ticket};
+    } else {
+        return delivery.error == EINTR;
+    }
+    return connection.notify(done) == 0;
+}
+
+void* serve(void* argument) {
+    Connection& connection = *static_cast<Connection*>(argument);
+    connection.thread_is_starting = 0;
+    wake_all(connection.thread_is_starting);
+    ::prctl(PR_SET_NAME, "devmap");
+    while (serve_one(connection)) {
+    }
+    abandon(connection);
+    return nullptr;
+}
+
+int create_thread(Connection& connection, std::size_t stack_size) {
+    pthread_attr_t attributes;
+    ::pthread_attr_init(&attributes);
+    ::pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
+    if (stack_size != 0)
+        ::pthread_attr_setstacksize(&attributes, stack_size);
+    // The thread inherits the mask, and must never be picked for one of the program's signals.
+    const SignalBits old = change_mask(SIG_BLOCK, ~libc_signals);
+    pthread_t thread{};
+    const int error = ::pthread_create(&thread, &attributes, serve, &connection);
+    change_mask(SIG_SETMASK, old);
+    ::pthread_attr_destroy(&attributes);
+    return error;
+}
+
+} // namespace
+
+int start_service(Connection& connection) {
+    const int saved = errno;
+    connection.thread_is_starting = 1;
+    // A small stack, unless the program's thread-local storage does not fit in it.
+    int error = create_thread(connection, std::size_t{256} * 1024);
+    if (error == EINVAL)
+        error = create_thread(connection, 0);
+    if (error != 0) {
+        const TableChange change;
+        connection.thread_is_starting = 0;
+        refuse_mappings_of(connection, connection.daemon());
+        connection.close();
+    }
+    errno = saved;
+    return error;
+}
+
+} // namespace devmap::client

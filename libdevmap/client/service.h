@@ -1,0 +1,11 @@
+#pragma once
+
+#include "client/connection.h"
+
+namespace devmap::client {
+
+/// Starts the thread that carries out the daemon's orders, and that abandons the connection when it
+/// ends. Call with the layout lock held. On failure returns an errno, and the connection is closed.
+int start_service(Connection& connection);
+
+} // namespace devmap::client

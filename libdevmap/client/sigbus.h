@@ -1,0 +1,22 @@
+// Ends an access with SIGBUS, as the kernel would: a thread that blocks or ignores it is killed.
+#pragma once
+
+#include "client/connection.h"
+#include "client/region_table.h"
+
+#include <csignal>
+
+#include <ucontext.h>
+
+namespace devmap::client {
+
+/// For a thread that waits in a userfaultfd fault.
+void refuse_watched_access(const Connection& connection, pid_t thread, std::uintptr_t address);
+
+/// For this thread, from its SIGSEGV handler. The signal comes when that handler returns.
+void refuse_own_access(void* address, ucontext_t& context);
+
+/// For every access from now on: replaces whatever is mapped at `span`.
+void refuse_all_accesses(Span span, int protection);
+
+} // namespace devmap::client
