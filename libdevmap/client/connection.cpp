@@ -72,6 +72,32 @@ bool Connection::owns_number(int number) const {
                        [&is](const Channel& channel) { return is(channel.socket); });
 }
 
+unsigned Connection::next_number(unsigned first) const {
+    unsigned lowest = UINT_MAX;
+    const auto consider = [&](const PrivateDescriptor& descriptor) {
+        if (const auto number = static_cast<unsigned>(descriptor.get()); number >= first)
+            lowest = std::min(lowest, number);
+    };
+    consider(socket_);
+    consider(userfaultfd_);
+    for (const Channel& channel : channels)
+        consider(channel.socket);
+    return lowest;
+}
+
+int Connection::vacate(int number) {
+    for (Channel& channel : channels) {
+        if (channel.socket.get() != number)
+            continue;
+        if (channel.in_use.exchange(true))
+            return EBUSY;
+        const int error = channel.socket.move();
+        channel.in_use = false;
+        return error;
+    }
+    return socket_.has_number(number) ? socket_.move() : userfaultfd_.move();
+}
+
 int Connection::attach() {
     const os::Descriptor file = lease_.take();
     if (!file)

@@ -39,6 +39,8 @@ public:
     bool gets_kernel_faults() const { return kernel_faults_; }
     const os::Lease& lease() const { return lease_; }
     bool owns_number(int number) const;
+    /// The lowest number that it owns from `first` up, or UINT_MAX.
+    unsigned next_number(unsigned first) const;
 
     /// Returns 0 or an errno.
     template <typename Message>
@@ -52,6 +54,8 @@ public:
     int attach();
     /// Makes the userfaultfd and sends it, unless that has been done.
     int watch();
+    /// Stops using a number that it owns. EBUSY if another thread's call is using it.
+    int vacate(int number);
     void close();
     /// In a forked child: lets go of the parent's connection, and goes on with `socket`, if any.
     void start_over(os::Descriptor socket);

@@ -33,15 +33,6 @@ constinit std::atomic<bool> munmap_reaches_us{false};
     errno = saved;
 }
 
-template <typename Result>
-Result as_libc_result(long result) {
-    if (result < 0) {
-        errno = static_cast<int>(-result);
-        result = -1;
-    }
-    return (Result)result;
-}
-
 /// Before our constructor has run, straight to the kernel.
 template <typename Result, typename Function, typename... Arguments>
 Result pass_on(const NextSymbol<Function>& next, long number, Arguments... arguments) {

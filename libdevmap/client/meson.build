@@ -1,7 +1,5 @@
 # The preload library is built from these too, with these flags.
-client_core = static_library(
-  'client',
-  os_sources,
+client_sources = os_sources + files(
   'abandon.cpp',
   'call.cpp',
   'connection.cpp',
@@ -19,7 +17,12 @@ client_core = static_library(
   'service.cpp',
   'sigbus.cpp',
   'signal_exports.cpp',
-  cpp_args: ['-fno-exceptions', '-fno-rtti', '-ffunction-sections', '-fdata-sections'],
+)
+client_arguments = ['-fno-exceptions', '-fno-rtti', '-ffunction-sections', '-fdata-sections']
+client_core = static_library(
+  'client',
+  client_sources,
+  cpp_args: client_arguments,
   gnu_symbol_visibility: 'inlineshidden',
   include_directories: [internal_include, public_include],
   pic: true,

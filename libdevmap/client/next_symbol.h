@@ -10,6 +10,16 @@
 
 namespace devmap::client {
 
+/// Turns a negated errno into -1 and errno.
+template <typename Result>
+Result as_libc_result(long result) {
+    if (result < 0) {
+        errno = static_cast<int>(-result);
+        result = -1;
+    }
+    return (Result)result;
+}
+
 /// The definition that a wrapper hides: libc's, or another wrapper's.
 template <typename Function>
 class NextSymbol {

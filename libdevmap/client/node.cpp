@@ -41,6 +41,8 @@ long open_node(std::string_view node, int flags) {
         os::system_call(SYS_fcntl, call.attachment.get(), F_SETFD, 0);
     if ((flags & O_NONBLOCK) != 0)
         os::system_call(SYS_fcntl, call.attachment.get(), F_SETFL, O_NONBLOCK);
+    if (auto* observer = on_node_opened.load())
+        observer();
     return call.attachment.release();
 }
 
@@ -73,6 +75,22 @@ bool is_private_descriptor(int descriptor) {
                                           [descriptor](const Connection& each) {
                                               return each.owns_number(descriptor);
                                           });
+}
+
+std::optional<unsigned> next_private_descriptor(unsigned first) {
+    unsigned lowest = UINT_MAX;
+    for (const Connection& connection : Library::get().connections)
+        lowest = std::min(lowest, connection.next_number(first));
+    return lowest != UINT_MAX ? std::optional(lowest) : std::nullopt;
+}
+
+int vacate_private_descriptor(int descriptor) {
+    const TableChange change;
+    for (Connection& connection : Library::get().connections) {
+        if (connection.is_usable() && connection.owns_number(descriptor))
+            return connection.vacate(descriptor);
+    }
+    return 0;
 }
 
 } // namespace devmap::client

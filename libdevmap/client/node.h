@@ -4,12 +4,17 @@
 
 #include "wire/node_name.h"
 
+#include <atomic>
+
 namespace devmap::client {
 
 using wire::name_of_descriptor;
 using wire::NodeName;
 
 long open_node(std::string_view node, int flags);
+/// If set, open_node calls it before it returns a descriptor.
+inline constinit std::atomic<void (*)()> on_node_opened{nullptr};
+
 /// The driver's result, an int that may be negative, comes back as unsigned bits.
 long control_node(const NodeName& name, unsigned long command, void* argument);
 
@@ -24,5 +29,9 @@ int error_for_other_descriptor(int descriptor, int otherwise);
 
 /// Whether `descriptor` is one that the library keeps for itself.
 bool is_private_descriptor(int descriptor);
+/// The lowest such descriptor from `first` up.
+std::optional<unsigned> next_private_descriptor(unsigned first);
+/// Frees the number of a private descriptor for the program. Returns 0 or an errno.
+int vacate_private_descriptor(int descriptor);
 
 } // namespace devmap::client

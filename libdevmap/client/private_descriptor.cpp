@@ -23,16 +23,30 @@ void PrivateDescriptor::adopt(os::Descriptor descriptor) {
         os::system_call(SYS_fcntl, descriptor.get(), F_DUPFD_CLOEXEC, lowest_private_number()));
     number_ = high ? high.release() : descriptor.release();
     struct stat status{};
-    os::system_call(SYS_fstat, number_, &status);
+    os::system_call(SYS_fstat, number_.load(), &status);
     device_ = status.st_dev;
     inode_ = status.st_ino;
 }
 
 int PrivateDescriptor::get() const {
-    struct stat status{};
-    const bool is_ours = number_ >= 0 && os::system_call(SYS_fstat, number_, &status) == 0 &&
-                         status.st_dev == device_ && status.st_ino == inode_;
-    return is_ours ? number_ : -1;
+    for (int number = number_; number >= 0; number = number_) {
+        struct stat status{};
+        if (os::system_call(SYS_fstat, number, &status) == 0 && status.st_dev == device_ &&
+            status.st_ino == inode_)
+            return number;
+        if (number == number_)
+            break; // It has gone, rather than moved.
+    }
+    return -1;
+}
+
+int PrivateDescriptor::move() {
+    os::Descriptor copy(
+        os::system_call(SYS_fcntl, number_.load(), F_DUPFD_CLOEXEC, lowest_private_number()));
+    if (!copy)
+        return copy.error();
+    const os::Descriptor old(number_.exchange(copy.release()));
+    return 0;
 }
 
 void PrivateDescriptor::close() {

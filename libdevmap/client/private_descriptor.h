@@ -2,6 +2,7 @@
 
 #include "os/descriptor.h"
 
+#include <atomic>
 #include <cstdint>
 
 namespace devmap::client {
@@ -16,10 +17,12 @@ public:
     /// Without a system call, and without the check.
     bool has_number(int number) const { return number_ == number; }
     bool is_set() const { return number_ >= 0; }
+    /// Takes another number. Returns 0 or an errno.
+    int move();
     void close();
 
 private:
-    int number_ = -1;
+    std::atomic<int> number_{-1};
     std::uint64_t device_ = 0;
     std::uint64_t inode_ = 0;
 };

@@ -71,7 +71,8 @@ void refuse(const Connection& connection, const wire::Refuse& order) {
 
 /// Returns false when the connection has ended.
 bool serve_one(Connection& connection) {
-    const auto delivery = wire::receive<wire::Order>(connection.socket());
+    const int socket = connection.socket();
+    const auto delivery = wire::receive<wire::Order>(socket);
     if (const auto* granted = delivery.as<wire::Grant>()) {
         grant(*granted);
         return true;
@@ -85,8 +86,10 @@ bool serve_one(Connection& connection) {
         refuse(connection, *refused);
         done = {refused->ticket};
     } else {
-        return delivery.error == EINTR;
+        // The socket may have been moved out of the program's way since we asked for its number.
+        return delivery.error == EINTR || connection.socket() != socket;
     }
+    const std::shared_lock table(Library::get().table_lock);
     return connection.notify(done) == 0;
 }
 
