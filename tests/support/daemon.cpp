@@ -1,5 +1,7 @@
 #include "support/daemon.h"
 
+#include "client/inspect.h"
+#include "os/installation.h"
 #include "support/files.h"
 #include "support/test.h"
 
@@ -17,7 +19,7 @@ std::string socket_for(const Words& arguments) {
 }
 
 Words command_line(const Words& arguments, const std::string& socket) {
-    Words words{DEVMAP_BUILD_DIR "/daemon/devmapd"};
+    Words words{os::daemon_path()};
     words.insert(words.end(), arguments.begin(), arguments.end());
     if (std::find(arguments.begin(), arguments.end(), "--socket") == arguments.end())
         words.insert(words.end(), {"--socket", socket});
@@ -58,6 +60,20 @@ Daemon::~Daemon() {
         FAIL_CHECK("devmapd logged a sanitizer's report");
     if (!leaks_allowed_ && contains(text, " leak"))
         FAIL_CHECK("devmapd logged a leak");
+}
+
+std::string Daemon::status() const {
+    return client::Inspector(socket_).status();
+}
+
+// A JSON parser would add seconds to every build.
+long Daemon::total(const std::string& name) const {
+    const std::string text = status();
+    const std::string totals = text.substr(text.find("\"totals\""));
+    const std::size_t key = totals.substr(0, totals.find('}')).find('"' + name + '"');
+    if (key == std::string::npos)
+        throw std::runtime_error("the daemon's totals have no " + name);
+    return std::stol(totals.substr(totals.find(':', key) + 1));
 }
 
 std::string Daemon::stop() {

@@ -25,6 +25,10 @@ public:
     /// Waits until the log holds `text`.
     [[nodiscard]] bool logs(std::string_view text) { return command_.prints(text); }
 
+    /// The status as JSON text, and one number of its "totals", such as "handles".
+    std::string status() const;
+    long total(const std::string& name) const;
+
     /// Sends SIGTERM, and returns the whole log.
     std::string stop();
     /// Sends a signal, or none for 0, and waits for the end. The exit code is the test's to judge.

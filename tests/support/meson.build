@@ -8,7 +8,7 @@ support_arguments = [
 support = declare_dependency(
   compile_args: support_arguments,
   include_directories: test_include,
-  dependencies: [catch2, os],
+  dependencies: [catch2, inspect, os],
   link_with: static_library(
     'support',
     'client.cpp',
@@ -24,7 +24,7 @@ support = declare_dependency(
     'waiting.cpp',
     cpp_args: support_arguments + test_arguments,
     include_directories: test_include,
-    dependencies: [catch2, os],
+    dependencies: [catch2, inspect, os],
     override_options: test_options,
   ),
 )
