@@ -39,7 +39,7 @@ void enter_mode(Mode mode) {
 }
 
 std::string_view userfaultfd_obstacle() {
-    switch (os::userfaultfd::create().error()) {
+    switch (os::userfaultfd::create(os::userfaultfd::Faults::user_mode).error()) {
     case 0:
         return "";
     case EPERM:
