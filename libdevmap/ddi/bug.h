@@ -2,11 +2,21 @@
 // entry point that was running: "driver bug in xx: kmem_free: ... (in ioctl of xx0)".
 #pragma once
 
+#include "ddi/caller.h"
+
 #include <fmt/core.h>
 
+#include <string>
 #include <string_view>
 
 namespace devmap::ddi {
+
+/// "ioctl of xx0", "_init of xx".
+std::string describe(const Origin& origin);
+/// The driver code that is running on this fiber or on this model's thread, or null.
+const Origin* current_origin();
+/// For a model's thread to say whose it is.
+void set_thread_origin(const Origin& origin);
 
 void log_bug(std::string_view call, std::string_view mistake);
 [[noreturn]] void abort_daemon();

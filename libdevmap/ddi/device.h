@@ -42,7 +42,7 @@ public:
     Driver& driver() const { return driver_; }
     int instance() const { return instance_; }
 
-    /// The driver's table, in which an entry that it left NULL is nodev.
+    /// Call devmap and segmap only if the driver has them.
     const ::cb_ops& cb_ops() const;
     /// Whether the entry is anything but nodev or nulldev.
     bool has_devmap() const;

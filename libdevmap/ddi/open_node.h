@@ -64,6 +64,7 @@ private:
     int flags_;
     Identity opener_;
     Identity closer_;
+    bool is_open_ = false; ///< Once the driver has agreed.
 };
 
 } // namespace devmap::ddi

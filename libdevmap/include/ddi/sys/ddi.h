@@ -11,7 +11,7 @@
 #define max(a, b) MAX(a, b)
 #endif
 
-/* What drv_getparm can tell. Each fills a long, but for PPID, which fills a pid_t. */
+/* What drv_getparm can tell: a time_t, a clock_t, a proc_t*, a cred_t*, or for the rest a pid_t. */
 #define UPROCP 2
 #define PPGRP 3
 #define LBOLT 4

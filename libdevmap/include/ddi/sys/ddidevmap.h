@@ -82,6 +82,9 @@ int devmap_setup(dev_t dev, offset_t offset, struct as* space, caddr_t* address,
 int ddi_devmap_segmap(dev_t dev, off_t offset, struct as* space, caddr_t* address, off_t length,
                       uint_t prot, uint_t maxprot, uint_t flags, cred_t* cred);
 
+/* What drivers from before devmap put in cb_segmap. */
+#define ddi_segmap ddi_devmap_segmap
+
 /* For a devmap entry point: they give a new handle its memory, and return 0 or -1. */
 int devmap_devmem_setup(devmap_cookie_t handle, dev_info_t* dip,
                         const struct devmap_callback_ctl* callbacks, uint_t set,

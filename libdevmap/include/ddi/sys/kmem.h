@@ -2,6 +2,7 @@
 #ifndef DEVMAP_SYS_KMEM_H
 #define DEVMAP_SYS_KMEM_H
 
+#include <string.h>
 #include <sys/types.h>
 
 #define KM_SLEEP 0x0   /* waits until there is memory */
@@ -22,6 +23,12 @@ void kmem_free(void* block, size_t size);
 char* ddi_strdup(const char* text, int flags);
 char* kmem_asprintf(const char* format, ...);
 void strfree(char* text);
+
+/* A kernel's strdup gives kmem too. */
+char* devmap_strdup(const char* text);
+#if defined(_KERNEL) && !defined(__cplusplus)
+#define strdup(text) devmap_strdup(text)
+#endif
 
 /* Objects are constructed at each allocation and destroyed at each free; none is kept. */
 kmem_cache_t* kmem_cache_create(const char* name, size_t size, size_t alignment,

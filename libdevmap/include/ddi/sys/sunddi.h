@@ -2,6 +2,8 @@
 #ifndef DEVMAP_SYS_SUNDDI_H
 #define DEVMAP_SYS_SUNDDI_H
 
+#include <sys/atomic.h>
+#include <sys/byteorder.h>
 #include <sys/ccompile.h>
 #include <sys/cmn_err.h>
 #include <sys/cred.h>
@@ -18,6 +20,7 @@
 #include <sys/kmem.h>
 #include <sys/kstat.h>
 #include <sys/ksynch.h>
+#include <sys/list.h>
 #include <sys/modctl.h>
 #include <sys/open.h>
 #include <sys/proc.h>
@@ -50,6 +53,12 @@
 /* Any node can clone: its open entry point changes the minor number. */
 #define CLONE_DEV 1
 
+#define TASKQ_DEFAULTPRI (-1)
+#define DDI_IPL_0 0
+
+typedef struct ddi_periodic* ddi_periodic_t;
+typedef struct ddi_taskq ddi_taskq_t;
+
 __BEGIN_DECLS
 
 int ddi_get_instance(dev_info_t* dip);
@@ -66,6 +75,14 @@ void ddi_set_driver_private(dev_info_t* dip, void* data);
 void* ddi_get_driver_private(dev_info_t* dip);
 void ddi_report_dev(dev_info_t* dip);
 int ddi_dev_is_sid(dev_info_t* dip);
+int ddi_slaveonly(dev_info_t* dip);
+
+/* Power levels change only when the driver asks: these two call its power entry point. */
+int pm_raise_power(dev_info_t* dip, int component, int level);
+int pm_lower_power(dev_info_t* dip, int component, int level);
+int pm_power_has_changed(dev_info_t* dip, int component, int level);
+int pm_busy_component(dev_info_t* dip, int component);
+int pm_idle_component(dev_info_t* dip, int component);
 
 /* Clients open the node by `name`. `type` must be S_IFCHR. */
 int ddi_create_minor_node(dev_info_t* dip, const char* name, int type, minor_t number,
@@ -83,6 +100,18 @@ void ddi_soft_state_free(void* states, int item);
 int ddi_copyin(const void* user, void* driver, size_t size, int mode);
 int ddi_copyout(const void* driver, void* user, size_t size, int mode);
 
+/* `interval` is in nanoseconds, and is rounded up to ticks. */
+ddi_periodic_t ddi_periodic_add(void (*function)(void* arg), void* arg, hrtime_t interval,
+                                int level);
+void ddi_periodic_delete(ddi_periodic_t timer);
+
+/* Tasks start in order, and up to `threads` of them can be under way. */
+ddi_taskq_t* ddi_taskq_create(dev_info_t* dip, const char* name, int threads, pri_t priority,
+                              uint_t flags);
+int ddi_taskq_dispatch(ddi_taskq_t* queue, void (*function)(void* arg), void* arg, uint_t flags);
+void ddi_taskq_wait(ddi_taskq_t* queue);
+void ddi_taskq_destroy(ddi_taskq_t* queue);
+
 clock_t ddi_get_lbolt(void);
 int64_t ddi_get_lbolt64(void);
 time_t ddi_get_time(void);
@@ -90,6 +119,9 @@ time_t ddi_get_time(void);
 unsigned long ddi_btop(dev_info_t* dip, unsigned long bytes);
 unsigned long ddi_btopr(dev_info_t* dip, unsigned long bytes);
 unsigned long ddi_ptob(dev_info_t* dip, unsigned long pages);
+/* For mmap entry points, which are never called. It is the page's number in the daemon. */
+pfn_t hat_getkpfnum(caddr_t address);
+#define hat_getpfnum(hat, address) hat_getkpfnum(address)
 
 /* They return 0, EINVAL or ERANGE. */
 int ddi_strtol(const char* text, char** end, int base, long* value);

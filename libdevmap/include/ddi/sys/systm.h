@@ -28,6 +28,9 @@ typedef void* timeout_id_t;
 
 __BEGIN_DECLS
 
+/* ddi_get_lbolt, as of when the driver was last entered or woke. */
+extern volatile clock_t lbolt;
+
 timeout_id_t timeout(void (*function)(void* arg), void* arg, clock_t ticks);
 /* Returns the ticks that were left, or -1 if the function has run. Waits if it is running. */
 clock_t untimeout(timeout_id_t id);

@@ -1,0 +1,15 @@
+// What a driver's file needs, read before it is loaded. The dynamic linker would name only the
+// first symbol that is missing, and AddressSanitizer would end the process.
+#pragma once
+
+#include <string>
+
+namespace devmap::ddi {
+
+/// Whether its runtime is in this process: linked in, or preloaded.
+bool has_address_sanitizer();
+
+/// Throws, with a message that says what to do, if this process cannot load the shared object.
+void check_imports(const std::string& path);
+
+} // namespace devmap::ddi
