@@ -1,0 +1,99 @@
+#include "preload/bounce.h"
+
+#include "client/library.h"
+#include "preload/descriptors.h"
+
+namespace devmap::preload {
+namespace {
+
+using client::Library;
+using client::Span;
+
+/// Linux transfers no more in one call.
+constexpr std::size_t longest_transfer = 0x7ffff000;
+
+Span span_of(const iovec& part) {
+    return client::span_of(part.iov_base, std::min(part.iov_len, longest_transfer));
+}
+
+bool is_mapped(Span span) {
+    const std::uintptr_t page = span.begin & ~(os::page_size() - 1);
+    return span.length() == 0 || os::system_call(SYS_msync, page, span.end - page, MS_ASYNC) == 0;
+}
+
+/// How much of `span`, from its start, a copy can touch.
+std::size_t accessible_length(Span span, Direction direction) {
+    std::uintptr_t reached = span.begin;
+    bool is_cut = false;
+    const auto advance = [&](std::uintptr_t end, bool is_allowed) {
+        is_cut = is_cut || !is_allowed;
+        reached = is_cut ? reached : end;
+    };
+    const client::TableView view;
+    Library::get().regions().for_each(span, [&](const client::Region& part) {
+        advance(part.span.begin, is_mapped({reached, part.span.begin}));
+        advance(part.span.end,
+                part.mapping != 0 && (part.protection & static_cast<int>(direction)) != 0);
+    });
+    advance(span.end, is_mapped({reached, span.end}));
+    return reached - span.begin;
+}
+
+std::size_t accessible_length(Parts parts, Direction direction) {
+    std::size_t total = 0;
+    for (const iovec& part : parts) {
+        const std::size_t length = accessible_length(span_of(part), direction);
+        total += length;
+        if (length != part.iov_len)
+            break;
+    }
+    return std::min(total, longest_transfer);
+}
+
+} // namespace
+
+Parts parts_of(const iovec* parts, std::size_t count) {
+    return parts != nullptr && count <= IOV_MAX ? Parts(parts, count) : Parts();
+}
+
+bool touches_device(Parts parts) {
+    return may_hold_nodes() && std::any_of(parts.begin(), parts.end(), [](const iovec& part) {
+               return Library::get().touches_device(span_of(part));
+           });
+}
+
+Bounce::Bounce(Parts parts, Direction direction)
+    : parts_(parts), direction_(direction), buffer_{nullptr, accessible_length(parts, direction)},
+      memory_(buffer_.iov_len) {
+    buffer_.iov_base = memory_.bytes().data();
+    if (memory_ && direction == Direction::from_program)
+        copy(buffer_.iov_len);
+}
+
+int Bounce::error() const {
+    if (buffer_.iov_len == 0)
+        return EFAULT;
+    return memory_ ? 0 : ENOMEM;
+}
+
+ssize_t Bounce::finish(ssize_t result) const {
+    // With MSG_TRUNC the result can be more than was stored.
+    if (result > 0 && direction_ == Direction::to_program)
+        copy(std::min(static_cast<std::size_t>(result), buffer_.iov_len));
+    return result;
+}
+
+void Bounce::copy(std::size_t length) const {
+    std::span<std::byte> ours = memory_.bytes().first(length);
+    for (const iovec& part : parts_) {
+        auto* theirs = static_cast<std::byte*>(part.iov_base);
+        const std::size_t size = std::min(part.iov_len, ours.size());
+        if (direction_ == Direction::to_program)
+            std::copy_n(ours.data(), size, theirs);
+        else
+            std::copy_n(theirs, size, ours.data());
+        ours = ours.subspan(size);
+    }
+}
+
+} // namespace devmap::preload

@@ -1,0 +1,181 @@
+// Listings of /dev and of the directories among the entries. Entries follow the real files.
+#include "os/syscall.h"
+#include "preload/place.h"
+#include "preload/wrapper.h"
+
+#include <cstdlib>
+#include <cstring>
+
+#include <dirent.h>
+#include <glob.h>
+
+namespace devmap::preload {
+namespace {
+
+/// What we add to one open directory.
+struct Listing {
+    std::atomic<DIR*> stream{nullptr};
+    Entry::Path path;
+    bool is_stand_in = false; ///< The real files are those of another directory.
+    std::optional<EntryList> rest;
+    dirent record{};
+};
+
+constinit std::array<Listing, 32> listings;
+
+Listing* find_listing(const DIR* stream) {
+    const auto is_its = [stream](const Listing& each) { return each.stream == stream; };
+    auto* found = std::find_if(listings.begin(), listings.end(), is_its);
+    return stream != nullptr && found != listings.end() ? found : nullptr;
+}
+
+/// Null if too many are open.
+Listing* start_listing(DIR* stream, std::string_view path, bool is_stand_in) {
+    for (Listing& listing : listings) {
+        if (DIR* vacant = nullptr; listing.stream.compare_exchange_strong(vacant, stream)) {
+            listing.path = Entry::Path() << path;
+            listing.is_stand_in = is_stand_in;
+            listing.rest.emplace();
+            return &listing;
+        }
+    }
+    return nullptr;
+}
+
+bool is_dev(int directory, const char* path) {
+    struct stat its{};
+    struct stat devs{};
+    return os::system_call(SYS_newfstatat, directory, path, &its, AT_EMPTY_PATH) == 0 &&
+           os::system_call(SYS_newfstatat, AT_FDCWD, "/dev", &devs, 0) == 0 &&
+           its.st_dev == devs.st_dev && its.st_ino == devs.st_ino;
+}
+
+bool really_exists(const Entry& entry) {
+    struct stat status{};
+    return os::system_call(SYS_newfstatat, AT_FDCWD, entry.path.c_str(), &status,
+                           AT_SYMLINK_NOFOLLOW) == 0;
+}
+
+dirent* next_entry(Listing& listing) {
+    while (const auto entry = listing.rest->next()) {
+        if (entry->directory() != listing.path.view() || really_exists(*entry))
+            continue;
+        listing.record = {.d_ino = entry->inode(),
+                          .d_reclen = sizeof(dirent),
+                          .d_type = static_cast<unsigned char>(IFTODT(entry->mode))};
+        entry->name().copy(listing.record.d_name, sizeof listing.record.d_name - 1);
+        return &listing.record;
+    }
+    return nullptr;
+}
+
+bool is_dots(std::string_view name) {
+    return name == "." || name == "..";
+}
+
+using Filter = int (*)(const dirent*);
+using Order = int (*)(const dirent**, const dirent**);
+
+/// Returns whether there was memory for it.
+bool append_copy(dirent**& list, int& count, const dirent& record) {
+    void* longer = ::reallocarray(static_cast<void*>(list), count + 1, sizeof(dirent*));
+    if (longer == nullptr)
+        return false;
+    list = static_cast<dirent**>(longer);
+    void* copy = std::calloc(1, sizeof record);
+    if (copy == nullptr)
+        return false;
+    const std::size_t size = offsetof(dirent, d_name) + std::strlen(record.d_name);
+    list[count++] = static_cast<dirent*>(std::memcpy(copy, &record, size));
+    return true;
+}
+
+} // namespace
+
+DEVMAP_EXPORT DIR* opendir(const char* path) {
+    const Place place(AT_FDCWD, path);
+    const Entry* entry = place.entry();
+    if (entry == nullptr || !entry->is_directory())
+        return DEVMAP_NEXT(opendir)(place.path());
+
+    const bool is_real = really_exists(*entry);
+    DIR* stream = DEVMAP_NEXT(opendir)(is_real ? entry->path.c_str() : place.path());
+    if (stream == nullptr || start_listing(stream, entry->path.view(), !is_real))
+        return stream;
+    closedir(stream);
+    errno = EMFILE;
+    return nullptr;
+}
+
+DEVMAP_EXPORT dirent* readdir(DIR* stream) {
+    Listing* listing = find_listing(stream);
+    dirent* record = DEVMAP_NEXT(readdir)(stream);
+    while (record && listing && listing->is_stand_in && !is_dots(record->d_name))
+        record = DEVMAP_NEXT(readdir)(stream);
+    if (record != nullptr)
+        return record;
+    // Asked only now, so that it does not matter how the directory was opened.
+    if (listing == nullptr && is_dev(::dirfd(stream), ""))
+        listing = start_listing(stream, "/dev", false);
+    return listing != nullptr ? next_entry(*listing) : nullptr;
+}
+DEVMAP_ALIAS(readdir64, readdir);
+
+DEVMAP_EXPORT void rewinddir(DIR* stream) noexcept {
+    if (Listing* listing = find_listing(stream))
+        listing->rest.emplace();
+    DEVMAP_NEXT(rewinddir)(stream);
+}
+
+DEVMAP_EXPORT int closedir(DIR* stream) {
+    if (Listing* listing = find_listing(stream))
+        listing->stream = nullptr;
+    return DEVMAP_NEXT(closedir)(stream);
+}
+
+// libc's scandir and glob read directories past the wrappers.
+
+DEVMAP_EXPORT int scandir(const char* path, dirent*** result, Filter filter, Order order) {
+    if (!Place(AT_FDCWD, path).entry() && !is_dev(AT_FDCWD, path))
+        return DEVMAP_NEXT(scandir)(path, result, filter, order);
+    DIR* stream = opendir(path);
+    if (stream == nullptr)
+        return -1;
+    dirent** list = nullptr;
+    int count = 0;
+    bool has_memory = true;
+    for (const dirent* record = nullptr; has_memory && (record = readdir(stream)) != nullptr;)
+        has_memory = (filter && filter(record) == 0) || append_copy(list, count, *record);
+    closedir(stream);
+    if (!has_memory) {
+        std::for_each_n(list, count, std::free);
+        std::free(static_cast<void*>(list));
+        return fail(ENOMEM);
+    }
+    if (order != nullptr)
+        std::sort(list, list + count, [order](const dirent* one, const dirent* other) {
+            return order(&one, &other) < 0;
+        });
+    *result = list;
+    return count;
+}
+DEVMAP_ALIAS(scandir64, scandir);
+
+DEVMAP_EXPORT int glob(const char* pattern, int flags, int (*on_error)(const char*, int),
+                       glob_t* found) noexcept {
+    const std::string_view text = pattern != nullptr ? pattern : "";
+    if ((flags & GLOB_ALTDIRFUNC) != 0 || found == nullptr ||
+        (!text.starts_with("/dev/") && !text.starts_with("/sys/")))
+        return DEVMAP_NEXT(glob)(pattern, flags, on_error, found);
+    found->gl_opendir = [](const char* path) -> void* { return opendir(path); };
+    found->gl_readdir = [](void* stream) { return readdir(static_cast<DIR*>(stream)); };
+    found->gl_closedir = [](void* stream) { closedir(static_cast<DIR*>(stream)); };
+    found->gl_stat = ::stat;
+    found->gl_lstat = ::lstat;
+    const int result = DEVMAP_NEXT(glob)(pattern, flags | GLOB_ALTDIRFUNC, on_error, found);
+    found->gl_flags &= ~GLOB_ALTDIRFUNC;
+    return result;
+}
+DEVMAP_ALIAS(glob64, glob);
+
+} // namespace devmap::preload
