@@ -16,6 +16,7 @@ namespace {
 /// In the order that --help shows them.
 std::vector<Subcommand> all_subcommands() {
     std::vector<Subcommand> all;
+    all.push_back(stress_subcommand());
     return all;
 }
 

@@ -1,8 +1,11 @@
 cli11 = dependency('CLI11', include_type: 'system')
 
 # Each subcommand adds its own files and dependencies.
-tool_sources = files('main.cpp', 'terminal.cpp')
+tool_sources = files('main.cpp', 'private_daemon.cpp', 'terminal.cpp')
 tool_dependencies = [cli11, os]
+
+subdir('drivers')
+subdir('stress')
 
 devmap_tool = executable(
   'devmap',

@@ -57,5 +57,6 @@ struct Subcommand {
 };
 
 // Each is defined in the file or folder of its name, and listed in main.cpp.
+Subcommand stress_subcommand();
 
 } // namespace devmap::tools

@@ -1,0 +1,112 @@
+#include "support/test.h"
+
+#include "support/command.h"
+#include "support/files.h"
+#include "support/process.h"
+
+#include <csignal>
+
+#include <unistd.h>
+
+namespace devmap::test {
+namespace {
+
+Words stress(Words arguments) {
+    arguments.insert(arguments.begin(), {DEVMAP_BUILD_DIR "/tools/devmap", "stress"});
+    if (mode() == Mode::mixed)
+        arguments.insert(arguments.end(), {"--engine", "mixed"});
+    return arguments;
+}
+
+long count_of(const std::string& report, const std::string& name) {
+    const std::size_t end = report.find("  " + name + "\n");
+    return end == std::string::npos ? -1 : std::stol(report.substr(report.rfind('\n', end) + 1));
+}
+
+/// The command's first child is the keeper of its daemon.
+pid_t daemon_of(const Command& command) {
+    pid_t daemon = 0;
+    REQUIRE(eventually([&] {
+        const std::vector<pid_t> children = children_of(command.pid());
+        for (const pid_t child : children) {
+            for (const pid_t grandchild : children_of(child)) {
+                if (read_file("/proc/" + std::to_string(grandchild) + "/comm") == "devmapd\n")
+                    daemon = grandchild;
+            }
+        }
+        return daemon != 0 && children.size() > 3;
+    }));
+    return daemon;
+}
+
+TEST_CASE("stress runs clean with 32 clients, and does all that it claims",
+          "[modes][timeout=120]") {
+    const Finished finished =
+        run(stress({"--clients", "32", "--seconds", mode() == Mode::uffd ? "20" : "5"}));
+    CHECK(finished.exit_code == 0);
+    CHECK(contains(finished.out, "PASSED with seed"));
+    CHECK_FALSE(contains(finished.err, "Sanitizer"));
+    CHECK_FALSE(contains(finished.err, "runtime error"));
+    for (const char* name :
+         {"reads checked", "stores", "threads started", "whole unmaps", "partial unmaps", "mremaps",
+          "driver remaps", "mprotects", "forks", "execs", "exits", "SIGKILLs", "SIGSTOPs", "waits",
+          "context switches"}) {
+        CAPTURE(name);
+        CHECK(count_of(finished.out, name) > 0);
+    }
+}
+
+TEST_CASE("stress catches a driver that skips the unload", "[uffd][mprotect]") {
+    const Finished finished = run(stress({"--inject", "skip-unload", "--seconds", "30"}));
+    CHECK(finished.exit_code == 1);
+    CHECK(contains(finished.out, "which must hold"));
+}
+
+TEST_CASE("stress catches a driver that copies a stale context on fork", "[uffd][mprotect]") {
+    const Finished finished =
+        run(stress({"--inject", "stale-fork", "--clients", "2", "--seconds", "30"}));
+    CHECK(finished.exit_code == 1);
+    CHECK(contains(finished.out, "of its private context, which must hold"));
+}
+
+TEST_CASE("stress catches a single lost store, and prints the seed") {
+    const Finished finished =
+        run(stress({"--inject", "lose-store", "--seconds", "30", "--seed", "42"}));
+    CHECK(finished.exit_code == 1);
+    CHECK(contains(finished.out, "FAILED with seed 42"));
+    CHECK(contains(finished.out, "of the common context, which must hold"));
+}
+
+TEST_CASE("stress fails if its daemon dies") {
+    Command command(stress({"--seconds", "30"}));
+    ::kill(daemon_of(command), SIGKILL);
+    const Finished finished = command.wait();
+    CHECK(finished.exit_code == 1);
+    CHECK(contains(finished.out, "FAILED"));
+}
+
+TEST_CASE("stress that is killed leaves no process running") {
+    Command command(stress({"--seconds", "30"}));
+    daemon_of(command);
+    command.signal(SIGKILL);
+    command.wait();
+    CHECK(eventually([] {
+        for (const pid_t orphan : children_of(::getpid())) {
+            if (!final_status(orphan))
+                return false;
+        }
+        return true;
+    }));
+}
+
+TEST_CASE("stress refuses bad arguments, and says what it takes") {
+    for (const Words& wrong : {Words{"--engine", "steam"}, Words{"--inject", "rust"},
+                               Words{"--clients", "0"}, Words{"--seconds", "-1"}}) {
+        const Finished finished = run(stress(wrong));
+        CHECK(finished.exit_code == 2);
+        CHECK(contains(finished.err, wrong.front() + " takes"));
+    }
+}
+
+} // namespace
+} // namespace devmap::test
