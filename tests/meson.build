@@ -8,6 +8,8 @@ test_options = ['optimization=0']
 test_arguments = get_option('debug') ? ['-g1'] : []
 
 subdir('support')
+subdir('contract')
+subdir('tools')
 
 foreach name, program : test_programs
   runner = executable(
