@@ -1,0 +1,134 @@
+/*
+ * The fbsim driver.
+ *
+ * The node has video memory at offset 0 and struct fbsim at FBSIM_REGISTERS_OFFSET. A mapping gets
+ * a handle for each part that it covers:
+ *
+ *     video memory, status   shared by all, and loaded whole at the first touch
+ *     stall pages            a fault sleeps until the card makes progress    (mapping.c)
+ *     context registers      valid only in mappings of the current context   (context.c)
+ *
+ * The locks, in the order in which they are taken:
+ *
+ *     context_lock    every context, its list of handles, and the doorbell. It is held for a whole
+ *                     switch, which can be long, so display requests never take it.
+ *     display_lock    the mode and the colour map
+ *     interrupt_lock  nothing but the gap between asking for an interrupt and sleeping
+ */
+#ifndef FBSIM_IMPL_H
+#define FBSIM_IMPL_H
+
+#include <sys/types.h>
+
+#include <sys/cmn_err.h>
+#include <sys/conf.h>
+#include <sys/cred.h>
+#include <sys/ddi.h>
+#include <sys/errno.h>
+#include <sys/kmem.h>
+#include <sys/kstat.h>
+#include <sys/ksynch.h>
+#include <sys/mman.h>
+#include <sys/sunddi.h>
+#include <sys/uio.h>
+
+#include <devmap/model.h>
+#include <linux/fb.h>
+
+#include "card.h"
+
+#define FBSIM_CMAP_ENTRIES 256
+#define FBSIM_CMAP_CHANNELS 4 /* red, green, blue, transparency */
+
+typedef struct fbsim_ctx fbsim_ctx_t;
+
+/* A register set, as the driver has it mapped. */
+typedef struct {
+    uint_t number;
+    size_t size;
+    caddr_t base;
+    ddi_acc_handle_t access;
+} fbsim_regset_t;
+
+typedef struct {
+    kstat_named_t switches; /* one context took the card from another */
+    kstat_named_t waits;    /* of those, the ones that had to let the card finish */
+    kstat_named_t stalls;   /* a client slept on a stall page */
+    kstat_named_t wakeups;  /* a client woke the sleeping card */
+    kstat_named_t contexts; /* private ones, now */
+} fbsim_stats_t;
+
+typedef struct {
+    dev_info_t* dip;
+    clock_t hold_usec;
+    bool switching; /* false shows what happens without save and restore */
+    fbsim_stats_t stats;
+    kstat_t* kstat;
+
+    fbsim_regset_t video;
+    fbsim_regset_t control;
+    struct fbsim* regs;
+    fbsim_card_t* card; /* only in a step, or with the model paused */
+    devmap_model_t* model;
+    hrtime_t last_work; /* only in a step */
+    bool has_interrupt;
+    kmutex_t interrupt_lock;
+    kcondvar_t interrupted;
+
+    kmutex_t context_lock;
+    fbsim_ctx_t* common;
+    fbsim_ctx_t* contexts; /* the private ones */
+    fbsim_ctx_t* current;  /* whose registers are on the card; NULL if no one's */
+    uint64_t last_serial;
+    timeout_id_t poll_timer; /* 0 while the card sleeps */
+    uint32_t polled_head;
+    uint_t quiet_polls;
+
+    kmutex_t display_lock;
+    kcondvar_t vsync;
+    hrtime_t first_vsync;
+    struct fb_var_screeninfo mode;
+    uint32_t mode_changes;
+    uint32_t blank;
+    uint16_t cmap[FBSIM_CMAP_CHANNELS][FBSIM_CMAP_ENTRIES];
+} fbsim_t;
+
+/* module.c */
+fbsim_t* fbsim_of(dev_t dev);
+
+/* hardware.c */
+extern ddi_device_acc_attr_t fbsim_access_attributes;
+int fbsim_hardware_init(fbsim_t* sc, size_t memory_size);
+void fbsim_hardware_fini(fbsim_t* sc);
+bool fbsim_drain(fbsim_t* sc);
+void fbsim_sync(fbsim_t* sc);
+void fbsim_await_progress(fbsim_t* sc);
+
+/* mapping.c */
+int fbsim_segmap(dev_t dev, off_t off, struct as* as, caddr_t* addrp, off_t len, uint_t prot,
+                 uint_t maxprot, uint_t flags, cred_t* cred);
+int fbsim_devmap(dev_t dev, devmap_cookie_t dhp, offset_t off, size_t len, size_t* maplen,
+                 uint_t model);
+
+/* context.c */
+extern struct devmap_callback_ctl fbsim_context_callbacks;
+void fbsim_contexts_init(fbsim_t* sc);
+void fbsim_contexts_fini(fbsim_t* sc);
+
+/* mode.c */
+int fbsim_round_mode(struct fb_var_screeninfo* mode, size_t memory_size);
+uint32_t fbsim_pitch(const struct fb_var_screeninfo* mode);
+
+/* display.c */
+void fbsim_display_init(fbsim_t* sc, const struct fb_var_screeninfo* mode);
+void fbsim_display_fini(fbsim_t* sc);
+int fbsim_ioctl(dev_t dev, int cmd, intptr_t arg, int flags, cred_t* cred, int* result);
+int fbsim_read(dev_t dev, struct uio* uio, cred_t* cred);
+int fbsim_write(dev_t dev, struct uio* uio, cred_t* cred);
+
+/* cmap.c */
+void fbsim_cmap_init(fbsim_t* sc);
+int fbsim_cmap_get(fbsim_t* sc, void* arg, int flags);
+int fbsim_cmap_put(fbsim_t* sc, void* arg, int flags);
+
+#endif

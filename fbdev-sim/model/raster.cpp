@@ -1,0 +1,297 @@
+// pixman does the plain fills and copies. It has no raster operations, lines or 24-bit fills.
+#include "raster.h"
+
+#include <pixman.h>
+
+#include <algorithm>
+#include <cstdlib>
+#include <cstring>
+#include <type_traits>
+
+namespace fbsim_model {
+namespace {
+
+// In the units of step_budget.
+constexpr std::int64_t row_cost = 16;
+constexpr std::int64_t stored_pixel_cost = 1;
+constexpr std::int64_t copied_pixel_cost = 2;
+constexpr std::int64_t mixed_pixel_cost = 6;
+constexpr std::int64_t line_pixel_cost = 32;
+
+/// Access to pixels of `Size` bytes. Three-byte pixels have their low byte first.
+template <int Size>
+struct Pixels {
+    static constexpr std::int64_t size = Size;
+    using Word = std::conditional_t<Size == 1, std::uint8_t,
+                                    std::conditional_t<Size == 2, std::uint16_t, std::uint32_t>>;
+
+    static std::uint32_t load(const std::uint8_t* at) {
+        if constexpr (Size == 3)
+            return at[0] | at[1] << 8 | at[2] << 16;
+        else
+            return *reinterpret_cast<const Word*>(at);
+    }
+
+    static void store(std::uint8_t* at, std::uint32_t value) {
+        if constexpr (Size == 3) {
+            at[0] = static_cast<std::uint8_t>(value);
+            at[1] = static_cast<std::uint8_t>(value >> 8);
+            at[2] = static_cast<std::uint8_t>(value >> 16);
+        } else {
+            *reinterpret_cast<Word*>(at) = static_cast<Word>(value);
+        }
+    }
+
+    static void mix(std::uint8_t* at, const Mixer& mixer, std::uint32_t source) {
+        store(at, mixer.mix(source, load(at)));
+    }
+};
+
+/// Chooses the pixel size once, outside the loops in `draw`.
+template <typename Draw>
+void with_pixels(const Surface& surface, const Draw& draw) {
+    switch (surface.pixel_size) {
+    case 1:
+        return draw(Pixels<1>());
+    case 2:
+        return draw(Pixels<2>());
+    case 3:
+        return draw(Pixels<3>());
+    default:
+        return draw(Pixels<4>());
+    }
+}
+
+/// Mixes `source(x, y)` into each pixel of `area` for which `covers(x, y)` holds.
+template <typename Source, typename Covers>
+void mix_area(const Surface& surface, Box area, Mixer mixer, Source source, Covers covers) {
+    with_pixels(surface, [&](auto pixels) {
+        // Locals, since a store through a byte pointer could change whatever a reference names.
+        const auto [left, top, right, bottom] = area;
+        const Mixer local_mixer = mixer;
+        for (std::int64_t y = top; y < bottom; ++y) {
+            std::uint8_t* at = surface.at(left, y);
+            for (std::int64_t x = left; x < right; ++x, at += pixels.size)
+                if (covers(x, y))
+                    pixels.mix(at, local_mixer, source(x, y));
+        }
+    });
+}
+
+constexpr auto everywhere = [](std::int64_t, std::int64_t) { return true; };
+
+Box moved(Box box, Point by) {
+    return {box.left + by.x, box.top + by.y, box.right + by.x, box.bottom + by.y};
+}
+
+Box intersection(Box a, Box b) {
+    return {std::max(a.left, b.left), std::max(a.top, b.top), std::min(a.right, b.right),
+            std::min(a.bottom, b.bottom)};
+}
+
+bool is_empty(Box box) {
+    return box.width() <= 0 || box.height() <= 0;
+}
+
+Box bounds(const Surface& surface) {
+    return {0, 0, surface.width, surface.height};
+}
+
+/// Spends the budget on the next few of `total` units. Returns how many: at least one.
+std::int64_t advance(Progress& progress, std::int64_t total, std::int64_t unit_cost) {
+    std::int64_t count = total - progress.done;
+    if (count * unit_cost > progress.budget) {
+        count = std::max<std::int64_t>(progress.budget / unit_cost, 1);
+        progress.budget = 0;
+    } else {
+        progress.budget -= count * unit_cost;
+    }
+    progress.done += count;
+    return count;
+}
+
+enum class Order { downwards, upwards };
+
+/// Gives `draw` the rows of `area` that this step can afford. Returns whether they were the last.
+template <typename Draw>
+bool draw_band(Box area, Order order, std::int64_t pixel_cost, Progress& progress, Draw draw) {
+    if (is_empty(area))
+        return true;
+    const std::int64_t rows =
+        advance(progress, area.height(), row_cost + area.width() * pixel_cost);
+    const std::int64_t top =
+        order == Order::downwards ? area.top + progress.done - rows : area.bottom - progress.done;
+    draw(Box{area.left, top, area.right, top + rows});
+    return progress.done == area.height();
+}
+
+/// A line as seen along one axis.
+struct Axis {
+    Axis(std::int64_t from, std::int64_t to, std::int64_t clip_low, std::int64_t clip_high)
+        : start(from), direction(to < from ? -1 : 1), length(std::abs(to - from)),
+          first_visible(direction > 0 ? clip_low - from : from - (clip_high - 1)),
+          last_visible(first_visible + (clip_high - clip_low) - 1) {}
+
+    std::int64_t at(std::int64_t steps) const { return start + direction * steps; }
+
+    std::int64_t start, direction, length;
+    std::int64_t first_visible, last_visible; ///< In steps from the start.
+};
+
+std::uint32_t* words(const Surface& surface) {
+    return reinterpret_cast<std::uint32_t*>(surface.pixels);
+}
+
+int narrow(std::int64_t within_surface) {
+    return static_cast<int>(within_surface);
+}
+
+} // namespace
+
+Mixer::Mixer(std::uint32_t rop, std::uint32_t plane_mask) {
+    // The operation's number is its truth table.
+    const auto result = [rop](int source, int destination) {
+        return 0u - (rop >> (3 - 2 * source - destination) & 1);
+    };
+    const std::uint32_t keep_for_zero = result(0, 0) ^ result(0, 1);
+    const std::uint32_t keep_for_one = result(1, 0) ^ result(1, 1);
+    keep_ = keep_for_zero | ~plane_mask;
+    keep_varies_ = (keep_for_zero ^ keep_for_one) & plane_mask;
+    flip_ = result(0, 0) & plane_mask;
+    flip_varies_ = (result(0, 0) ^ result(1, 0)) & plane_mask;
+}
+
+Pen::Pen(const Surface& surface, const fbsim_state& state)
+    : surface_(surface),
+      clip_(intersection(bounds(surface),
+                         {state.clip_left, state.clip_top, state.clip_right, state.clip_bottom})),
+      origin_{state.origin_x, state.origin_y}, mixer_(state.rop, state.plane_mask),
+      foreground_(state.foreground), background_(state.background) {
+    const std::uint32_t planes = UINT32_MAX >> (32 - 8 * surface.pixel_size);
+    fills_plainly_ = (mixer_.keep(foreground_) & planes) == 0;
+    copies_plainly_ = state.rop % 16 == FBSIM_ROP_COPY && (state.plane_mask & planes) == planes;
+}
+
+Box Pen::visible_part(Box box) const {
+    return intersection(moved(box, origin_), clip_);
+}
+
+bool Pen::fill(Box box, Progress& progress) const {
+    const bool plain = fills_plainly_ && surface_.pixel_size != 3;
+    const auto colour = [colour = foreground_](std::int64_t, std::int64_t) { return colour; };
+    return draw_band(visible_part(box), Order::downwards,
+                     plain ? stored_pixel_cost : mixed_pixel_cost, progress, [&](Box band) {
+                         if (!plain || !fill_with_pixman(band))
+                             mix_area(surface_, band, mixer_, colour, everywhere);
+                     });
+}
+
+bool Pen::fill_with_pixman(Box area) const {
+    return pixman_fill(words(surface_), narrow(surface_.pitch / 4), 8 * surface_.pixel_size,
+                       narrow(area.left), narrow(area.top), narrow(area.width()),
+                       narrow(area.height()), mixer_.flip(foreground_));
+}
+
+bool Pen::line(Point from, Point to, Progress& progress) const {
+    const Axis x(from.x + origin_.x, to.x + origin_.x, clip_.left, clip_.right);
+    const Axis y(from.y + origin_.y, to.y + origin_.y, clip_.top, clip_.bottom);
+    const bool steep = y.length > x.length;
+    const Axis& major = steep ? y : x;
+    const Axis& minor = steep ? x : y;
+    // Only the steps inside the clip are taken, so a line costs no more than the screen is large.
+    const std::int64_t first = std::max<std::int64_t>(major.first_visible, 0);
+    const std::int64_t total = std::min(major.last_visible, major.length) - first + 1;
+    if (total <= 0)
+        return true;
+    const std::int64_t begin = first + progress.done;
+    const std::int64_t end = begin + advance(progress, total, line_pixel_cost);
+
+    // Lengths have at most 32 bits, so this just fits.
+    const auto run = static_cast<std::uint64_t>(std::max<std::int64_t>(major.length, 1));
+    const auto rise = static_cast<std::uint64_t>(minor.length);
+    const std::uint64_t scaled = rise * static_cast<std::uint64_t>(begin) + run / 2;
+    auto across = static_cast<std::int64_t>(scaled / run);
+    std::uint64_t error = scaled % run;
+    with_pixels(surface_, [&](auto pixels) {
+        for (std::int64_t along = begin; along < end; ++along) {
+            if (across >= minor.first_visible && across <= minor.last_visible)
+                pixels.mix(surface_.at(x.at(steep ? across : along), y.at(steep ? along : across)),
+                           mixer_, foreground_);
+            if ((error += rise) >= run) {
+                error -= run;
+                ++across;
+            }
+        }
+    });
+    return progress.done == total;
+}
+
+bool Pen::copy(Box box, Point from, Progress& progress) const {
+    const Point shift{box.left - from.x, box.top - from.y};
+    const Box area = intersection(visible_part(box), moved(bounds(surface_), shift));
+    // Each row is read before the copy reaches it.
+    const Order order = shift.y > 0 ? Order::upwards : Order::downwards;
+    const std::int64_t cost = copies_plainly_ ? copied_pixel_cost : mixed_pixel_cost;
+    return draw_band(area, order, cost, progress, [&](Box band) {
+        if (copies_plainly_ && copy_with_pixman(band, shift))
+            return;
+        for (std::int64_t row = 0; row < band.height(); ++row) {
+            const std::int64_t y = order == Order::upwards ? band.bottom - 1 - row : band.top + row;
+            std::uint8_t* to = surface_.at(band.left, y);
+            const std::uint8_t* source = surface_.at(band.left - shift.x, y - shift.y);
+            if (copies_plainly_)
+                std::memmove(to, source, band.width() * surface_.pixel_size);
+            else
+                mix_copied_row(to, source, band.width());
+        }
+    });
+}
+
+bool Pen::copy_with_pixman(Box area, Point shift) const {
+    const bool overlaps = std::abs(shift.x) < area.width() && std::abs(shift.y) < area.height();
+    const int stride = narrow(surface_.pitch / 4);
+    const int depth = 8 * surface_.pixel_size;
+    return !overlaps &&
+           pixman_blt(words(surface_), words(surface_), stride, stride, depth, depth,
+                      narrow(area.left - shift.x), narrow(area.top - shift.y), narrow(area.left),
+                      narrow(area.top), narrow(area.width()), narrow(area.height()));
+}
+
+void Pen::mix_copied_row(std::uint8_t* to, const std::uint8_t* from, std::int64_t width) const {
+    with_pixels(surface_, [=, mixer = mixer_](auto pixels) {
+        const std::int64_t stride = to > from ? -pixels.size : pixels.size;
+        std::int64_t offset = to > from ? (width - 1) * pixels.size : 0;
+        for (std::int64_t i = 0; i < width; ++i, offset += stride)
+            pixels.mix(to + offset, mixer, pixels.load(from + offset));
+    });
+}
+
+bool Pen::expand(Box box, const std::uint32_t* bits, ZeroBits zeros, Progress& progress) const {
+    const Box whole = moved(box, origin_);
+    const auto is_set = [whole, bytes = reinterpret_cast<const std::uint8_t*>(bits),
+                         pitch = 4 * bitmap_row_words(box.width())](std::int64_t x,
+                                                                    std::int64_t y) {
+        const std::int64_t column = x - whole.left;
+        return (bytes[(y - whole.top) * pitch + column / 8] << column % 8 & 0x80) != 0;
+    };
+    const auto colour = [&](std::int64_t x, std::int64_t y) {
+        return is_set(x, y) ? foreground_ : background_;
+    };
+    return draw_band(visible_part(box), Order::downwards, mixed_pixel_cost, progress,
+                     [&](Box band) {
+                         if (zeros == ZeroBits::transparent)
+                             mix_area(surface_, band, mixer_, colour, is_set);
+                         else
+                             mix_area(surface_, band, mixer_, colour, everywhere);
+                     });
+}
+
+bool Pen::image(Box box, const std::uint32_t* pixels, Progress& progress) const {
+    const auto pixel = [pixels, whole = moved(box, origin_)](std::int64_t x, std::int64_t y) {
+        return pixels[(y - whole.top) * whole.width() + (x - whole.left)];
+    };
+    return draw_band(visible_part(box), Order::downwards, mixed_pixel_cost, progress,
+                     [&](Box band) { mix_area(surface_, band, mixer_, pixel, everywhere); });
+}
+
+} // namespace fbsim_model
