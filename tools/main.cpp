@@ -16,7 +16,9 @@ namespace {
 /// In the order that --help shows them.
 std::vector<Subcommand> all_subcommands() {
     std::vector<Subcommand> all;
+    all.push_back(demo_subcommand());
     all.push_back(stress_subcommand());
+    all.push_back(screenshot_subcommand());
     return all;
 }
 
