@@ -1,6 +1,23 @@
+# The tests of the tools use a card too.
+live_card = declare_dependency(
+  dependencies: [devmap_client, fbsim_header],
+  link_with: static_library(
+    'live-card',
+    'live_card.cpp',
+    dependencies: [devmap_client, fbsim_header, os],
+    override_options: test_options,
+  ),
+)
+
 test_programs += {
   'fbdev-sim': {
-    'sources': files('drawing_test.cpp', 'queue_test.cpp'),
-    'dependencies': [fbsim_model],
+    'sources': files(
+      'context_test.cpp',
+      'drawing_test.cpp',
+      'frame_buffer_test.cpp',
+      'queue_test.cpp',
+    ),
+    'dependencies': [fbsim_model, inspect, live_card, dependency('nlohmann_json', include_type: 'system')],
+    'depends': [fbsim_driver],
   },
 }
