@@ -60,13 +60,14 @@ DriverCall::DriverCall(Device& device, const char* entry_point, Caller caller)
 DriverCall::DriverCall(Origin origin, Caller caller)
     : origin_(origin), caller_(caller), outer_(current()),
       own_thread_(outer_ ? nullptr : std::make_unique<Thread>()),
-      thread_(outer_ ? outer_->thread_ : own_thread_.get()), first_lock_(thread_->next_lock()) {
+      thread_(outer_ ? outer_->thread_ : own_thread_.get()) {
     fiber::current_fiber()->local = this;
     update_lbolt();
 }
 
 DriverCall::~DriverCall() {
-    thread_->release_from(first_lock_);
+    if (outer_ == nullptr)
+        thread_->release_all();
     finish_line(origin_, thread_->unfinished_line);
     fiber::current_fiber()->local = outer_;
 }

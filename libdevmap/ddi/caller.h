@@ -62,8 +62,8 @@ struct Origin {
     const char* entry_point = nullptr; ///< A literal.
 };
 
-/// Stands on the fiber's stack while driver code runs. These nest. One that ends with a lock that
-/// it took still held reports a driver bug, and releases the lock.
+/// Stands on the fiber's stack while driver code runs. These nest. If the outermost ends with a
+/// lock still held, it reports a driver bug and releases the lock.
 class DriverCall {
 public:
     DriverCall(Device& device, const char* entry_point, Caller caller);
@@ -91,7 +91,6 @@ private:
     DriverCall* outer_;
     std::unique_ptr<Thread> own_thread_; ///< In the outermost call.
     Thread* thread_;
-    std::uint64_t first_lock_;
 };
 
 } // namespace devmap::ddi

@@ -12,7 +12,7 @@ Thread& Thread::current(const char* call) {
 }
 
 void Thread::took(void* lock, const LockKind& kind) {
-    held_.push_back({lock, &kind, next_lock_++});
+    held_.push_back({lock, &kind, DriverCall::current()->origin().entry_point});
 }
 
 bool Thread::gave_up(const void* lock) {
@@ -41,11 +41,11 @@ bool Thread::blocks_others() const {
     });
 }
 
-void Thread::release_from(std::uint64_t first) {
-    while (!held_.empty() && held_.back().number >= first) {
+void Thread::release_all() {
+    while (!held_.empty()) {
         const Held last = held_.back();
-        report_bug(last.kind->release_call, "never called: the entry point returned holding {}",
-                   last.kind->name);
+        report_bug(last.kind->release_call, "never called: {} returned holding {}",
+                   last.entry_point, last.kind->name);
         last.kind->release(last.lock);
     }
 }

@@ -32,10 +32,8 @@ public:
     bool forget_locks_in(const void* start, std::size_t size);
     bool blocks_others() const;
 
-    /// Locks are numbered as they are taken, so that nested calls can tell theirs apart.
-    std::uint64_t next_lock() const { return next_lock_; }
-    /// Reports each lock from that number on as a bug, and releases it.
-    void release_from(std::uint64_t first);
+    /// Reports each lock that is still held as a bug, and releases it.
+    void release_all();
 
     /// Says that this thread is about to sleep until `*holder` lets go of something. If that thread
     /// in turn waits for this one, it is a fatal bug in `call`.
@@ -53,11 +51,10 @@ private:
     struct Held {
         void* lock;
         const LockKind* kind;
-        std::uint64_t number;
+        const char* entry_point;
     };
 
     std::vector<Held> held_;
-    std::uint64_t next_lock_ = 0;
     kthread_t* const* awaited_ = nullptr;
     Duration spun_{};
 };

@@ -5,6 +5,7 @@ ddi_include_dir = get_option('includedir') / 'devmap' / 'ddi'
 # Many headers of illumos's are only another way to the same declarations. Those are generated.
 alias_header = files('alias.h.in')
 subdir('sys')
+subdir('sys/fs')
 subdir('vm')
 
 ddi_defines = ['-D_KERNEL', '-D_DEFAULT_SOURCE']
@@ -35,4 +36,4 @@ pkgconfig.generate(
   install_dir: get_option('libdir') / 'pkgconfig',
 )
 
-install_subdir('sys', install_dir: ddi_include_dir, exclude_files: 'meson.build')
+install_subdir('sys', install_dir: ddi_include_dir, exclude_files: ['meson.build', 'fs/meson.build'])

@@ -2,6 +2,7 @@
 #ifndef DEVMAP_SYS_SYSTM_H
 #define DEVMAP_SYS_SYSTM_H
 
+#include <inttypes.h>
 #include <stdarg.h>
 #include <string.h>
 #include <strings.h>
