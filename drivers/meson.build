@@ -1,0 +1,17 @@
+driver_options = {
+  'name_prefix': '',
+  'dependencies': devmap_ddi,
+  'install': true,
+  'install_dir': private_libdir / 'drivers',
+}
+
+crc_driver = shared_module('crc', 'crc/driver.c', 'crc/hardware.c', kwargs: driver_options)
+generic_driver = shared_module(
+  'generic',
+  'generic/contexts.c',
+  'generic/driver.c',
+  'generic/layout.c',
+  kwargs: driver_options,
+)
+
+crc_example = executable('crcsum', 'crc/crcsum.c', dependencies: devmap_client)
