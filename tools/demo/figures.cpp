@@ -68,7 +68,7 @@ void draw_julia_set(Canvas& canvas) {
 void draw_threads(Canvas& canvas) {
     constexpr int pins = 300, radius = 112;
     canvas.clear(0x080414);
-    const int factor = 6 + canvas.random(0, 2);
+    const int factor = 3 + canvas.random(0, 2);
     const auto x_of = [](int pin) {
         return width / 2 + rounded(radius * std::sin(turn * pin / pins));
     };
