@@ -17,6 +17,7 @@ namespace {
 std::vector<Subcommand> all_subcommands() {
     std::vector<Subcommand> all;
     all.push_back(demo_subcommand());
+    all.push_back(run_subcommand());
     all.push_back(stress_subcommand());
     all.push_back(screenshot_subcommand());
     return all;

@@ -20,6 +20,7 @@ tool_sources += files(
 tool_dependencies += [fbsim_header, dependency('nlohmann_json', include_type: 'system')]
 
 subdir('drivers')
+subdir('run')
 subdir('stress')
 
 devmap_tool = executable(

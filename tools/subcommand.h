@@ -59,6 +59,7 @@ struct Subcommand {
 // Each is defined in the file or folder of its name, and listed in main.cpp.
 Subcommand stress_subcommand();
 Subcommand demo_subcommand();
+Subcommand run_subcommand();
 Subcommand screenshot_subcommand();
 
 } // namespace devmap::tools

@@ -1,0 +1,1 @@
+tool_sources += files('environment.cpp', 'executable.cpp', 'foreground.cpp', 'run.cpp')
