@@ -8,6 +8,7 @@ client_sources = os_sources + files(
   'layout.cpp',
   'library.cpp',
   'map.cpp',
+  'no_exceptions.cpp',
   'node.cpp',
   'private_descriptor.cpp',
   'process_maps.cpp',
