@@ -19,7 +19,14 @@ client_sources = os_sources + files(
   'sigbus.cpp',
   'signal_exports.cpp',
 )
-client_arguments = ['-fno-exceptions', '-fno-rtti', '-ffunction-sections', '-fdata-sections']
+client_arguments = [
+  '-fno-exceptions',
+  '-fno-rtti',
+  '-ffunction-sections',
+  '-fdata-sections',
+  # With this, libc's headers would rename our mmap to mmap64.
+  '-U_FILE_OFFSET_BITS',
+]
 client_core = static_library(
   'client',
   client_sources,

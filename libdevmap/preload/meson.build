@@ -1,15 +1,14 @@
 preload_arguments = client_arguments + [
-  # These make libc's headers rename or define the functions that we wrap.
-  '-U_FILE_OFFSET_BITS',
+  # With this, libc's headers would define some of the functions that we wrap.
   '-U_FORTIFY_SOURCE',
   # Whatever the headers promise, programs do pass null, and expect EFAULT.
   '-fno-delete-null-pointer-checks',
-  cpp.get_supported_arguments(
-    '-Wno-missing-attributes',
-    '-Wno-nonnull-compare',
-    '-Wno-tautological-pointer-compare',
-    '-Wno-pointer-bool-conversion',
-  ),
+  # Some of these are gcc's and some clang's, and clang-tidy reads the flags of either.
+  '-Wno-missing-attributes',
+  '-Wno-nonnull-compare',
+  '-Wno-pointer-bool-conversion',
+  '-Wno-tautological-pointer-compare',
+  '-Wno-unknown-warning-option',
 ]
 preload_sources = files(
   'attribute.cpp',

@@ -82,10 +82,10 @@ bool append_copy(dirent**& list, int& count, const dirent& record) {
     if (longer == nullptr)
         return false;
     list = static_cast<dirent**>(longer);
-    void* copy = std::calloc(1, sizeof record);
+    void* copy = std::malloc(sizeof record);
     if (copy == nullptr)
         return false;
-    const std::size_t size = offsetof(dirent, d_name) + std::strlen(record.d_name);
+    const std::size_t size = offsetof(dirent, d_name) + std::strlen(record.d_name) + 1;
     list[count++] = static_cast<dirent*>(std::memcpy(copy, &record, size));
     return true;
 }
