@@ -88,9 +88,12 @@ int Call::open_channel() {
     return 0;
 }
 
-void Call::break_off() {
-    error_ = EIO;
-    is_broken_ = true;
+void Call::check_sent(int error) {
+    // A daemon that has closed the channel may have left a Result that says why.
+    if (error != 0 && error != EPIPE && error != ECONNRESET) {
+        error_ = EIO;
+        is_broken_ = true;
+    }
 }
 
 std::optional<wire::Piece> Call::next_piece() {
@@ -112,9 +115,7 @@ std::optional<wire::Piece> Call::next_piece() {
             failure = copy_out(out->buffer);
         else if (reply.error == EINTR)
             failure = wire::send(socket_, wire::Interrupt{});
-        // A daemon that has closed the channel may have left a Result that says why.
-        if (failure != 0 && failure != EPIPE)
-            break_off();
+        check_sent(failure);
     }
     if (error_ == ENFILE)
         is_broken_ = true; // The daemon had no room for the channel, and may not have kept it.

@@ -25,8 +25,8 @@ public:
 
     template <typename Request>
     void begin(const Request& request, int attachment = -1) {
-        if (error_ == 0 && wire::send(socket_, request, attachment) != 0)
-            break_off();
+        if (error_ == 0)
+            check_sent(wire::send(socket_, request, attachment));
     }
     /// Returns nothing once the call has ended.
     std::optional<wire::Piece> next_piece();
@@ -40,7 +40,7 @@ public:
 private:
     int take_channel();
     int open_channel();
-    void break_off();
+    void check_sent(int error);
     int copy_in(wire::Extent buffer) const;
     int copy_out(wire::Extent buffer) const;
 

@@ -90,8 +90,7 @@ int fill_reservation(Connection& connection, const wire::Map& request) {
     call.begin(request);
     int error = 0;
     while (const auto piece = call.next_piece()) {
-        const std::uintptr_t begin = request.address + (piece->pages.start - request.pages.start);
-        const Region region{.span = {begin, begin + piece->pages.length},
+        const Region region{.span = {piece->address, piece->address + piece->pages.length},
                             .connection = &connection,
                             .mapping = request.mapping,
                             .offset = piece->pages.start,
@@ -105,7 +104,7 @@ int fill_reservation(Connection& connection, const wire::Map& request) {
         return static_cast<int>(-call.result());
     if (error != 0) {
         const TableView view;
-        connection.notify(wire::Unmapped{request.mapping, request.pages});
+        connection.notify(wire::Unmapped{request.mapping, {0, INT64_MAX - (os::page_size() - 1)}});
     }
     return error;
 }

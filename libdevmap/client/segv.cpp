@@ -12,9 +12,16 @@ namespace {
 /// faults again, and the daemon knows the repeat for what it is.
 struct WaitingRoom {
     Futex answers{0};
-    std::atomic<pid_t> refused{0};
+    std::atomic<std::uint64_t> refused{0};
 
-    bool take_refusal(pid_t thread) { return refused.compare_exchange_strong(thread, 0); }
+    /// A thread that a signal handler has taken to another page must not be refused for this one.
+    static std::uint64_t key(pid_t thread, std::uint64_t page) {
+        return page / os::page_size() << 32 | static_cast<std::uint32_t>(thread);
+    }
+    bool take_refusal(pid_t thread, std::uint64_t page) {
+        std::uint64_t expected = key(thread, page);
+        return refused.compare_exchange_strong(expected, 0);
+    }
 };
 
 constinit std::array<WaitingRoom, 64> waiting_rooms;
@@ -81,12 +88,12 @@ bool serve_device_fault(void* address, ucontext_t& context) {
     if (region->engine != wire::mprotect_engine || !allows(region->protection, needed))
         return false;
 
-    room.take_refusal(thread);
-    const std::uint32_t answers = room.answers;
     const wire::Fault fault{.mapping = region->mapping,
                             .offset = region->offset + (page - region->span.begin),
                             .thread = static_cast<std::uint32_t>(thread),
                             .protection = static_cast<std::uint32_t>(needed)};
+    room.take_refusal(thread, fault.offset);
+    const std::uint32_t answers = room.answers;
     const bool is_asked = region->mapping != 0 && region->connection->notify(fault) == 0;
     table.unlock();
 
@@ -95,7 +102,7 @@ bool serve_device_fault(void* address, ucontext_t& context) {
         change_mask(SIG_SETMASK, bits_of(context.uc_sigmask));
         sleep_while(room.answers, answers);
     }
-    if (!is_asked || room.take_refusal(thread))
+    if (!is_asked || room.take_refusal(thread, fault.offset))
         refuse_own_access(address, context);
     return true;
 }
@@ -160,12 +167,15 @@ void catch_segv() {
     }
 }
 
-void resume_thread(pid_t thread, Verdict verdict) {
+void resume_thread(pid_t thread) {
     WaitingRoom& room = room_of(thread);
-    if (verdict == Verdict::refuse)
-        room.refused = thread;
     ++room.answers;
     wake_all(room.answers);
+}
+
+void refuse_thread(pid_t thread, std::uint64_t page) {
+    room_of(thread).refused = WaitingRoom::key(thread, page);
+    resume_thread(thread);
 }
 
 void resume_all_threads() {

@@ -6,16 +6,16 @@
 #pragma once
 
 #include <csignal>
+#include <cstdint>
 
 namespace devmap::client {
 
 /// Puts the handler in place, if it is not.
 void catch_segv();
 
-enum class Verdict : bool { retry, refuse };
-
-/// Ends a thread's wait in the handler.
-void resume_thread(pid_t thread, Verdict verdict);
+/// These end a thread's wait in the handler: for another try, or for SIGBUS at a device offset.
+void resume_thread(pid_t thread);
+void refuse_thread(pid_t thread, std::uint64_t page);
 void resume_all_threads();
 
 /// libc's sigaction.

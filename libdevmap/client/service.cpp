@@ -31,6 +31,7 @@ int set_protection(const Region& part, int protection) {
 }
 
 void grant(const wire::Grant& order) {
+    const auto thread = static_cast<pid_t>(order.thread);
     int error = 0;
     if (order.pages.length != 0) {
         const std::shared_lock table(Library::get().table_lock);
@@ -38,7 +39,10 @@ void grant(const wire::Grant& order) {
             error |= set_protection(part, part.protection);
         });
     }
-    resume_thread(static_cast<pid_t>(order.thread), error == 0 ? Verdict::retry : Verdict::refuse);
+    if (error == 0)
+        resume_thread(thread);
+    else
+        refuse_thread(thread, order.page);
 }
 
 int revoke(const Connection& connection, const wire::Revoke& order) {
@@ -62,10 +66,10 @@ int revoke(const Connection& connection, const wire::Revoke& order) {
 void refuse(const Connection& connection, const wire::Refuse& order) {
     const auto thread = static_cast<pid_t>(order.thread);
     if (order.engine == wire::mprotect_engine) {
-        resume_thread(thread, Verdict::refuse);
+        refuse_thread(thread, order.page);
     } else {
         const std::shared_lock table(Library::get().table_lock);
-        refuse_watched_access(connection, thread, order.address);
+        refuse_watched_access(connection, thread, order.page);
     }
 }
 

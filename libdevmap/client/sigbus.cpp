@@ -3,22 +3,16 @@
 #include "client/map.h"
 #include "client/segv.h"
 #include "client/signal_mask.h"
-#include "os/text_buffer.h"
+#include "os/proc.h"
 #include "os/userfaultfd.h"
 
-#include <fcntl.h>
 #include <sys/mman.h>
 
 namespace devmap::client {
 namespace {
 
 std::string_view read_about(pid_t thread, const char* topic, std::span<char> buffer) {
-    os::TextBuffer<64> path;
-    path << "/proc/self/task/" << thread << "/" << topic;
-    const os::Descriptor file(
-        os::system_call(SYS_openat, AT_FDCWD, path.c_str(), O_RDONLY | O_CLOEXEC));
-    const long size = os::system_call(SYS_read, file.get(), buffer.data(), buffer.size());
-    return {buffer.data(), static_cast<std::size_t>(std::max(size, 0L))};
+    return os::read_text(os::open_proc("self", "task/", thread, "/", topic), buffer);
 }
 
 bool blocks_sigbus(pid_t thread) {

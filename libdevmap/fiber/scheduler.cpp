@@ -72,6 +72,14 @@ Fiber& Scheduler::spawn(Task task) {
     return fiber;
 }
 
+void Scheduler::spawn_surely(const Task& task) {
+    try {
+        spawn(task);
+    } catch (const std::bad_alloc&) {
+        post(task);
+    }
+}
+
 void Scheduler::post(Task task) {
     const std::lock_guard guard(post_lock_);
     posted_.push_back(std::move(task));

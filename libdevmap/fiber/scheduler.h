@@ -59,7 +59,9 @@ public:
     /// The task starts later, never inside this call. The result is valid until the task ends.
     /// Throws std::bad_alloc if there is no room for a stack.
     Fiber& spawn(Task task);
-    /// As spawn, from any thread.
+    /// As spawn, but with no room for a stack the task starts when there is.
+    void spawn_surely(const Task& task);
+    /// As spawn_surely, from any thread.
     void post(Task task);
     /// Ends the fiber's interruptible sleep, and each later one of the same task.
     void interrupt(Fiber& fiber);

@@ -2,11 +2,14 @@
 
 #include <cstring>
 
+#include <linux/sockios.h>
+#include <sys/ioctl.h>
+
 namespace devmap::os {
 namespace {
 
 struct alignas(cmsghdr) ControlBuffer {
-    std::array<char, CMSG_SPACE(sizeof(int) * max_attachments) + CMSG_SPACE(sizeof(ucred))> bytes{};
+    std::array<char, CMSG_SPACE(sizeof(int)) + CMSG_SPACE(sizeof(ucred))> bytes{};
 };
 
 int wait_flag(Blocking blocking) {
@@ -18,11 +21,7 @@ void take_attachments(const cmsghdr& header, Received& received) {
     for (std::size_t i = 0; i < count; ++i) {
         int number = 0;
         std::memcpy(&number, CMSG_DATA(&header) + i * sizeof number, sizeof number);
-        Descriptor attachment(number);
-        if (i < max_attachments)
-            received.attachments[i] = std::move(attachment);
-        else
-            received.attachments_lost = true;
+        received.attachment = Descriptor(number); // Closes all but the last.
     }
 }
 
@@ -83,22 +82,26 @@ bool is_packet_socket(int descriptor) {
            socket_option(descriptor, SO_TYPE) == SOCK_SEQPACKET;
 }
 
+bool has_unread_messages(int socket) {
+    int queued = 0;
+    // While it frees a message that has been read, the kernel still counts one byte of it.
+    return system_call(SYS_ioctl, socket, SIOCOUTQ, &queued) == 0 && queued > 1;
+}
+
 int send_packet(int socket, std::span<const std::byte> head, std::span<const std::byte> tail,
-                std::span<const int> attachments, Blocking blocking) {
-    if (attachments.size() > max_attachments)
-        return EINVAL;
+                int attachment, Blocking blocking) {
     std::array<iovec, 2> parts{{{const_cast<std::byte*>(head.data()), head.size()},
                                 {const_cast<std::byte*>(tail.data()), tail.size()}}};
     msghdr message{.msg_iov = parts.data(), .msg_iovlen = parts.size()};
     ControlBuffer control;
-    if (!attachments.empty()) {
+    if (attachment >= 0) {
         message.msg_control = control.bytes.data();
-        message.msg_controllen = CMSG_SPACE(attachments.size_bytes());
+        message.msg_controllen = CMSG_SPACE(sizeof attachment);
         cmsghdr* header = CMSG_FIRSTHDR(&message);
         header->cmsg_level = SOL_SOCKET;
         header->cmsg_type = SCM_RIGHTS;
-        header->cmsg_len = CMSG_LEN(attachments.size_bytes());
-        std::memcpy(CMSG_DATA(header), attachments.data(), attachments.size_bytes());
+        header->cmsg_len = CMSG_LEN(sizeof attachment);
+        std::memcpy(CMSG_DATA(header), &attachment, sizeof attachment);
     }
     long result = -EINTR;
     while (result == -EINTR)
@@ -127,7 +130,7 @@ Received receive_packet(int socket, std::span<std::byte> buffer, Blocking blocki
             std::memcpy(&received.sender, CMSG_DATA(header), sizeof received.sender);
     }
     if ((message.msg_flags & MSG_CTRUNC) != 0)
-        received.attachments_lost = true;
+        received.attachment_lost = !received.attachment;
     if ((message.msg_flags & MSG_TRUNC) != 0)
         received.size = -EMSGSIZE;
     return received;

@@ -13,14 +13,11 @@ namespace devmap::os {
 
 enum class Blocking : bool { no, yes };
 
-constexpr std::size_t max_attachments = 2;
-using Attachments = std::array<Descriptor, max_attachments>;
-
 struct Received {
     long size = 0; ///< Bytes; 0 at the end of the stream; or a negated errno.
-    Attachments attachments;
-    bool attachments_lost = false; ///< Too many were sent, or this process has no room for them.
-    ucred sender{};                ///< Only after report_senders.
+    Descriptor attachment;
+    bool attachment_lost = false; ///< This process has no room for it.
+    ucred sender{};               ///< Only after report_senders.
 };
 
 /// On failure both descriptors hold the error.
@@ -34,9 +31,18 @@ void report_senders(int socket);
 ucred peer_of(int socket);
 bool is_packet_socket(int descriptor);
 
-/// Sends `head` and `tail` as one message. Returns 0 or an errno, and never raises SIGPIPE.
+/// Sends `head` and `tail` as one message, with a descriptor unless `attachment` is negative.
+/// Returns 0 or an errno, and never raises SIGPIPE.
 int send_packet(int socket, std::span<const std::byte> head, std::span<const std::byte> tail,
-                std::span<const int> attachments, Blocking blocking);
+                int attachment, Blocking blocking);
+
+/// Whether the peer has yet to read something that was sent on this socket.
+bool has_unread_messages(int socket);
+
+/// Whether a send that failed this way may work later.
+inline bool is_passing_error(int error) {
+    return error == EAGAIN || error == ETOOMANYREFS || error == ENOMEM || error == ENOBUFS;
+}
 
 /// A message longer than `buffer` is consumed and gives EMSGSIZE.
 Received receive_packet(int socket, std::span<std::byte> buffer, Blocking blocking);

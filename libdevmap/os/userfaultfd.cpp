@@ -19,9 +19,6 @@ int control(int descriptor, unsigned long command, void* argument) {
     return static_cast<int>(-system_call(SYS_ioctl, descriptor, command, argument));
 }
 
-/// A page that the kernel accepts as an argument and that programs leave unmapped.
-constexpr std::uintptr_t vacant_address = 0x10000;
-
 } // namespace
 
 Descriptor create(Faults faults) {

@@ -10,6 +10,9 @@
 
 namespace devmap::os::userfaultfd {
 
+/// A page that the kernel accepts as an argument and that programs leave unmapped.
+constexpr std::uintptr_t vacant_address = 0x10000;
+
 enum class Faults : bool { user_mode, user_and_kernel_mode };
 
 /// A descriptor that reports minor and missing faults on shared memory, munmap and mremap.
@@ -22,7 +25,7 @@ int watch(int descriptor, std::uintptr_t address, std::size_t length);
 /// Whether the range lies in one watched mapping. Changes nothing.
 /// `unreadable` is the address of any page that this process cannot read.
 bool is_watched(int descriptor, std::uintptr_t address, std::size_t length,
-                std::uintptr_t unreadable);
+                std::uintptr_t unreadable = vacant_address);
 
 /// Whether an munmap or mremap has happened whose caller still waits for its event to be read.
 bool is_changing(int descriptor);

@@ -6,7 +6,7 @@
 //
 // Each call in progress has a *channel* to itself, so a driver can sleep in one thread's call while
 // another thread makes the next. Before it starts a call the daemon reads all that the process has
-// already sent on its connection and its userfaultfd.
+// already sent on its connection.
 #pragma once
 
 #include <array>
@@ -107,6 +107,7 @@ struct Grant {
     std::uint64_t mapping;
     Extent pages;
     std::uint64_t thread;
+    std::uint64_t page; ///< The one that the thread waits for.
 };
 
 /// Make the next access to these pages fault.
@@ -135,7 +136,7 @@ struct Refuse {
     std::uint32_t ticket;
     Engine engine;
     std::uint64_t thread;
-    std::uint64_t address;
+    std::uint64_t page; ///< An address for the userfaultfd engine, an offset for the other.
 };
 
 /// Answers Inspect. Carries a file with the answer in it.
@@ -224,7 +225,8 @@ struct Result {
 /// Carries the descriptor of the memory behind these pages.
 struct Piece {
     static constexpr std::uint32_t tag = 97;
-    Extent pages;
+    Extent pages; ///< The driver's segmap may have chosen others than were asked for.
+    std::uint64_t address;
     std::uint64_t file_offset;
     std::int32_t max_protection;
     Engine engine;

@@ -1,4 +1,4 @@
-// Blocking sends and receives, for the client's side.
+// Messages over sockets. The daemon uses `offer`; all else here blocks, and is for clients.
 #pragma once
 
 #include "os/socket.h"
@@ -8,18 +8,23 @@
 
 namespace devmap::wire {
 
+/// Sends if that can be done at once.
+template <typename Message>
+bool offer(int socket, const Message& message, int attachment = -1) {
+    return os::send_packet(socket, Encoded(message).bytes(), {}, attachment, os::Blocking::no) == 0;
+}
+
 /// Returns 0 or an errno.
 template <typename Message>
 int send(int socket, const Message& message, int attachment = -1, Bytes payload = {}) {
     const Encoded encoded(message);
-    const std::span<const int> attachments(&attachment, attachment < 0 ? 0 : 1);
     // The kernel limits the descriptors that one user has in flight, and a crowd of clients that
     // start together can pass that limit until the daemon catches up.
     constexpr int patience = 10'000;
     constexpr timespec pause{.tv_nsec = 1'000'000};
     int error = 0;
     for (int attempt = 0; attempt < patience; ++attempt) {
-        error = os::send_packet(socket, encoded.bytes(), payload, attachments, os::Blocking::yes);
+        error = os::send_packet(socket, encoded.bytes(), payload, attachment, os::Blocking::yes);
         if (error != ETOOMANYREFS)
             break;
         os::system_call(SYS_nanosleep, &pause, nullptr);
@@ -52,8 +57,7 @@ Delivery<Family> receive(int socket) {
     if (!decoded)
         return {.error = EIO};
     return {0, decoded->message,
-            received.attachments_lost ? os::Descriptor(-EMFILE)
-                                      : std::move(received.attachments[0])};
+            received.attachment_lost ? os::Descriptor(-EMFILE) : std::move(received.attachment)};
 }
 
 /// Says Hello on a new connection. Every failure is in the Welcome's error.
