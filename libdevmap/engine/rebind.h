@@ -1,0 +1,23 @@
+#pragma once
+
+#include "core/engine.h"
+#include "engine/link.h"
+
+namespace devmap::engine {
+
+/// Has the client put the handle's backing behind `pages`. `order` says where they are.
+inline core::Attempt order_rebind(Link& link, core::Handle& handle, wire::Rebind order,
+                                  PageRange pages) {
+    const core::Backing backing = handle.backing;
+    order.pages = to_extent(pages);
+    order.file_offset = backing.memory->file_offset() + handle.memory_offset(pages.begin);
+    const int error = *Link::Question(link, order, backing.memory).answer();
+    if (error != 0)
+        return error == EAGAIN ? core::Attempt::not_yet : core::Attempt::failed;
+    // The driver may have remapped again meanwhile.
+    if (handle.backing.memory == backing.memory && handle.backing.offset == backing.offset)
+        handle.stale.remove(pages);
+    return core::Attempt::done;
+}
+
+} // namespace devmap::engine
