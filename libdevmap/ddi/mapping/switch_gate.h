@@ -1,0 +1,68 @@
+#pragma once
+
+#include "core/counts.h"
+#include "core/grace.h"
+#include "core/hold_queue.h"
+#include "core/trace.h"
+#include "fiber/scheduler.h"
+
+namespace devmap::ddi {
+
+class Access;
+class Device;
+class Mapper;
+class Process;
+
+/// Where a device's context switches wait their turn: core::HoldQueue's policy, applied to fibers.
+/// The first in the queue keeps the time for all.
+class SwitchGate {
+public:
+    SwitchGate(Mapper& mapper, Device& device) : mapper_(mapper), device_(device) {}
+
+    /// Sleeps until it is this access's turn. Returns false if it is interrupted first.
+    bool enter(Access& access);
+    /// The driver's callback has returned.
+    void leave(Access& access, bool has_succeeded, Duration hold);
+
+    /// The access that switched is about to wake its thread.
+    void start_grace(const Access& access);
+    /// It could not do so yet.
+    void suspend_grace(const Access& access);
+    /// The access has ended. If it has not given a waiting thread its page, there is no grace.
+    void finish(const Access& access, bool has_woken_thread);
+    /// The process has exited, or has no handle of this device left.
+    void release(const Process& process);
+
+    /// The last process to have switched, until it is released.
+    const Process* owner() const { return owner_; }
+    bool is_held() const { return queue_.hold_end(Clock::now()).has_value(); }
+    std::vector<ProcessId> waiters() const;
+    /// Brings the owner's time, in its counts and the device's, up to now.
+    void settle_time();
+
+    core::Counts counts;
+
+private:
+    struct Waiter : core::HoldQueue::Request {
+        using Request::Request;
+        bool is_admitted = false;
+        fiber::WaitQueue sleep;
+    };
+
+    void advance(const Waiter* running = nullptr);
+    Instant next_check();
+    void end_grace();
+    void change_owner(Process* next, Instant now);
+    void record(core::TraceEvent event) const;
+
+    Mapper& mapper_;
+    Device& device_;
+    core::HoldQueue queue_;
+    std::optional<core::Grace> grace_;
+    const Access* graced_access_ = nullptr; ///< Until it has woken its thread.
+    Process* owner_ = nullptr;
+    Instant owned_since_;
+    Instant counted_until_;
+};
+
+} // namespace devmap::ddi
