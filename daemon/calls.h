@@ -1,0 +1,21 @@
+// What each of a client's calls does.
+#pragma once
+
+#include "os/descriptor.h"
+#include "wire/messages.h"
+
+namespace devmap::daemon {
+
+class Channel;
+class Client;
+
+struct Answer {
+    wire::Result result{};
+    os::Descriptor attachment;
+};
+
+/// On a fiber.
+Answer serve_call(Client& client, Channel& channel, const wire::Request& request,
+                  os::Descriptor attachment);
+
+} // namespace devmap::daemon

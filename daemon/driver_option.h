@@ -1,0 +1,31 @@
+// The text of `--driver`, and of sizes. Mistakes are thrown as std::invalid_argument.
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace devmap::daemon {
+
+/// `reg=SIZE` or `reg=@FILE[:OFFSET:SIZE]`.
+struct RegisterOption {
+    std::string file; ///< Empty for zeroed memory.
+    std::uint64_t offset = 0;
+    std::optional<std::size_t> size;
+};
+
+struct DriverOption {
+    std::string driver;
+    std::vector<RegisterOption> register_sets;
+    std::map<std::string, std::string> properties; ///< A key alone has an empty value.
+};
+
+/// `NAME_OR_PATH[,key=value]...`
+DriverOption parse_driver_option(std::string_view text);
+
+/// `65536`, `0x10000`, `64K` or `64KiB`; likewise M and G.
+std::uint64_t parse_size(std::string_view text);
+
+} // namespace devmap::daemon
