@@ -217,7 +217,8 @@ bool Pen::line(Point from, Point to, Progress& progress) const {
             if (across >= minor.first_visible && across <= minor.last_visible)
                 pixels.mix(surface_.at(x.at(steep ? across : along), y.at(steep ? along : across)),
                            mixer_, foreground_);
-            if ((error += rise) >= run) {
+            error += rise;
+            if (error >= run) {
                 error -= run;
                 ++across;
             }

@@ -292,7 +292,7 @@ TEST_CASE("A command that comes as the card goes to sleep is not lost", "[modes]
     const Daemon daemon(card_with());
     Client client;
     fbsim* card = new_context(client, 0);
-    CHECK(client.run([=] {
+    const bool all_drawn = client.run([=] {
         const volatile std::uint32_t* pixel = map_pixels();
         // The card goes to sleep some 10 ms after its last command.
         for (std::uint32_t colour = 1; colour <= 30; ++colour) {
@@ -303,7 +303,8 @@ TEST_CASE("A command that comes as the card goes to sleep is not lost", "[modes]
                 return false;
         }
         return true;
-    }));
+    });
+    CHECK(all_drawn);
 }
 
 TEST_CASE("A client that shares one processor with the card sleeps while it waits", "[modes]") {
@@ -313,7 +314,7 @@ TEST_CASE("A client that shares one processor with the card sleeps while it wait
     const Daemon daemon(card_with());
     Client client;
     fbsim* card = new_context(client, 8);
-    CHECK(client.run([=] {
+    const bool all_drawn = client.run([=] {
         for (std::uint32_t i = 0; i < 2 * FBSIM_QUEUE_WORDS; ++i)
             fbsim_fill(card, 0, 0, 8, 8);
         for (std::uint32_t fence = 1; fence <= 3; ++fence) {
@@ -323,7 +324,8 @@ TEST_CASE("A client that shares one processor with the card sleeps while it wait
                 return false;
         }
         return map_pixels()[0] == 0 && map_pixels()[8] == 8;
-    }));
+    });
+    CHECK(all_drawn);
     CHECK(statistic("stalls") > 0);
 }
 
