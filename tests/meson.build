@@ -8,6 +8,7 @@ test_options = ['optimization=0']
 test_arguments = get_option('debug') ? ['-g1'] : []
 
 subdir('support')
+subdir('fuzz')
 subdir('fbdev-sim')
 subdir('contract')
 subdir('tools')

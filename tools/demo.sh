@@ -1,0 +1,13 @@
+#!/usr/bin/env bash
+# Installs the missing packages, builds devmap, and runs `devmap demo`.
+#
+#     tools/demo.sh [OPTION OF devmap demo]...
+# shellcheck source=tools/scripts/common.sh
+source "$(dirname "$(realpath "$0")")/scripts/common.sh"
+
+build=${DEVMAP_BUILD:-$root/build}
+
+install_packages build
+[[ -f $build/build.ninja ]] || configure "$build" -Dtests=false -Ddebug=false
+ninja -C "$build" tools/devmap daemon/devmapd fbdev-sim/fbsim.so
+exec "$build/tools/devmap" demo "$@"

@@ -1,0 +1,43 @@
+#!/usr/bin/env bash
+# Runs a compiler with common_headers.h precompiled, since parsing those is most of a file's cost.
+# Meson would precompile them for each target; this does it once for each set of flags that matter.
+#
+#     CXX="tools/scripts/precompile.sh g++" meson setup ...
+#
+# The compiler may be clang-tidy-N, with a compiler's arguments. $TIDY_PLUGIN is then loaded.
+set -euo pipefail
+
+tool=$1
+shift
+# Meson's own probes of the compiler go straight through.
+[[ ${*: -1} == *.cpp && " $* " == *" -MD "* ]] || exec "$tool" "$@"
+
+source=${*: -1}
+compiler=${tool/clang-tidy/clang++}
+flags=()
+for argument; do
+    case $argument in
+    -f* | -O* | -g* | -m* | -std=* | -pthread | -[DU]_* | -DNDEBUG | -I*/include/ddi) flags+=("$argument") ;;
+    esac
+done
+if [[ $source == */tests/*_test.cpp ]]; then
+    flags+=(-DWITH_CATCH)
+fi
+
+directory=precompiled/$(cksum <<<"$compiler ${flags[*]}" | cut -d ' ' -f 1)
+header=$directory/common_headers.h
+mkdir -p "$directory"
+(
+    flock 9
+    original=$(dirname "$0")/common_headers.h
+    if [[ $original -nt $header.gch ]]; then
+        [[ $compiler != clang* ]] || flags+=(-fpch-instantiate-templates)
+        cp "$original" "$header"
+        "$compiler" "${flags[@]}" -x c++-header "$header" -o "$header.gch"
+    fi
+) 9>"$directory/lock"
+
+if [[ $tool == clang-tidy* ]]; then
+    exec "$tool" --quiet --load="$TIDY_PLUGIN" "$source" -- -include-pch "$header.gch" "${@:1:$#-1}"
+fi
+exec "$tool" -include "$header" "$@"
