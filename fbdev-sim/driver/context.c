@@ -185,7 +185,7 @@ static int context_access(devmap_cookie_t dhp, void* private, offset_t off, size
 static int context_map(devmap_cookie_t dhp, dev_t dev, uint_t flags, offset_t off, size_t len,
                        void** private) {
     fbsim_t* sc = fbsim_of(dev);
-    devmap_set_ctx_timeout_usec(dhp, sc->hold_usec);
+    devmap_set_ctx_timeout_usec(dhp, sc->hold_us);
     mutex_enter(&sc->context_lock);
     fbsim_ctx_t* ctx = flags & MAP_PRIVATE ? new_private_context(sc) : sc->common;
     *private = add_handle(ctx, dhp, off, len);

@@ -60,7 +60,7 @@ typedef struct {
 
 typedef struct {
     dev_info_t* dip;
-    clock_t hold_usec;
+    clock_t hold_us;
     bool switching; /* false shows what happens without save and restore */
     fbsim_stats_t stats;
     kstat_t* kstat;

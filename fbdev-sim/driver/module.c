@@ -10,7 +10,7 @@
 #define MIB ((size_t)1 << 20)
 #define DEFAULT_MEMORY_MIB 16 /* two frames of 1920x1080 */
 #define MAX_MEMORY_MIB 1024   /* where the registers begin */
-#define MAX_HOLD_USEC 60000000
+#define MAX_HOLD_US 60000000
 
 static void* fbsim_instances;
 
@@ -30,11 +30,11 @@ static bool get_property(dev_info_t* dip, char* name, int least, int most, int* 
 }
 
 static bool configure(fbsim_t* sc, struct fb_var_screeninfo* mode, size_t* memory_size) {
-    int width = 1024, height = 768, depth = 32, hold_usec = 1000, switching = 1;
+    int width = 1024, height = 768, depth = 32, hold_us = 1000, switching = 1;
     if (!get_property(sc->dip, "width", 8, FBSIM_MAX_WIDTH, &width) ||
         !get_property(sc->dip, "height", 8, FBSIM_MAX_WIDTH, &height) ||
         !get_property(sc->dip, "depth", 8, 32, &depth) ||
-        !get_property(sc->dip, "hold_usec", 0, MAX_HOLD_USEC, &hold_usec) ||
+        !get_property(sc->dip, "hold_us", 0, MAX_HOLD_US, &hold_us) ||
         !get_property(sc->dip, "switching", 0, 1, &switching))
         return false;
 
@@ -45,7 +45,7 @@ static bool configure(fbsim_t* sc, struct fb_var_screeninfo* mode, size_t* memor
     if (!get_property(sc->dip, "memory_mib", 1, MAX_MEMORY_MIB, &memory_mib))
         return false;
 
-    sc->hold_usec = hold_usec;
+    sc->hold_us = hold_us;
     sc->switching = switching;
     *memory_size = memory_mib * MIB;
     /* All ones is how Linux says that the picture's size in millimetres is unknown. */

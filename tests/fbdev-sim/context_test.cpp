@@ -82,7 +82,7 @@ bool flip_row(int row, const std::atomic<bool>* stop) {
 }
 
 TEST_CASE("Busy clients lose no command, wherever a switch falls", "[modes]") {
-    const Daemon daemon(card_with(",hold_usec=200"));
+    const Daemon daemon(card_with(",hold_us=200"));
     auto* stop = make_shared_between_processes<std::atomic<bool>>();
     std::vector<Client> clients(4);
     std::vector<Pending<bool>> results;
@@ -96,7 +96,7 @@ TEST_CASE("Busy clients lose no command, wherever a switch falls", "[modes]") {
 }
 
 TEST_CASE("Two threads with a context each lose no command", "[modes]") {
-    const Daemon daemon(card_with(",hold_usec=200"));
+    const Daemon daemon(card_with(",hold_us=200"));
     auto* stop = make_shared_between_processes<std::atomic<bool>>();
     Client first;
     Client second = first.thread();
@@ -134,7 +134,7 @@ TEST_CASE("The common context outlives its last mapping", "[modes]") {
 }
 
 TEST_CASE("The card finishes a context's commands before it serves another", "[modes]") {
-    const Daemon daemon(card_with(",hold_usec=0"));
+    const Daemon daemon(card_with(",hold_us=0"));
     Client first, second;
     fbsim* next = second.run([] { return map_registers(); });
     fbsim* card = new_context(first, 0x123456);
@@ -330,7 +330,7 @@ TEST_CASE("A client that shares one processor with the card sleeps while it wait
 }
 
 TEST_CASE("A client that fills its registers with noise harms no other context", "[modes]") {
-    const Daemon daemon(card_with(",hold_usec=200"));
+    const Daemon daemon(card_with(",hold_us=200"));
     auto* stop = make_shared_between_processes<std::atomic<bool>>();
     Client vandal, painter;
     const auto noise = vandal.start([=] {
@@ -367,7 +367,7 @@ TEST_CASE("Video memory and status take one fault each and no switch, private or
 }
 
 TEST_CASE("The owner keeps the card for the hold that the property gives", "[modes]") {
-    const Daemon daemon(card_with(",hold_usec=50000"));
+    const Daemon daemon(card_with(",hold_us=50000"));
     Client owner, waiter;
     const auto start = std::chrono::steady_clock::now();
     new_context(owner, 1);

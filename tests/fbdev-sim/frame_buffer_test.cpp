@@ -215,7 +215,7 @@ TEST_CASE("Each card has a node and a mode of its own") {
 TEST_CASE("A bad property stops the daemon, and is named") {
     const auto [properties, complaint] =
         GENERATE(std::pair{"width=4", "width must be a number from 8"},
-                 std::pair{"height=tall", "height"}, std::pair{"hold_usec=-1", "hold_usec must be"},
+                 std::pair{"height=tall", "height"}, std::pair{"hold_us=-1", "hold_us must be"},
                  std::pair{"width=1920,height=1080,memory_mib=2", "raise memory_mib"});
     const Finished daemon = run({os::daemon_path(), "--socket", scratch_path("socket"), "--driver",
                                  std::string("fbsim,") + properties});

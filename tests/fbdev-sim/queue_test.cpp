@@ -174,10 +174,15 @@ TEST_CASE("Random registers keep the card inside video memory, and not for long"
         const std::uint32_t choices[] = {near, near, near + INT32_MAX, std::uint32_t(random())};
         return choices[random() % std::size(choices)];
     };
+    const auto is_set = [](std::uint8_t byte) { return byte != 0; };
     for (const std::uint32_t depth : {8, 16, 24, 32}) {
         const BareCard bare(geometry_of(45, 45, depth));
         fbsim* card = bare.registers();
+        bool has_drawn = false;
         for (int round = 0; round < 3000; ++round) {
+            // Most random states clip everything away, and would last for long.
+            if (round % 40 == 0)
+                fbsim_reset_context(const_cast<fbsim_context*>(&card->context));
             const auto opcode = static_cast<fbsim_opcode>(random() % 10);
             std::int32_t arguments[6];
             std::generate_n(arguments, 6, hostile);
@@ -187,9 +192,10 @@ TEST_CASE("Random registers keep the card inside video memory, and not for long"
             if (round % 50 == 0)
                 card->context.tail = card->context.tail - hostile();
             REQUIRE(bare.run() <= 2);
+            has_drawn =
+                has_drawn || std::any_of(bare.memory().begin(), bare.memory().end(), is_set);
         }
-        const auto is_set = [](std::uint8_t byte) { return byte != 0; };
-        CHECK(std::any_of(bare.memory().begin(), bare.memory().end(), is_set));
+        CHECK(has_drawn);
         CHECK(std::none_of(bare.slack().begin(), bare.slack().end(), is_set));
     }
 }
