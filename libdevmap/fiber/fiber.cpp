@@ -1,9 +1,11 @@
 #include "fiber/fiber.h"
 
 #include "os/log.h"
+#include "os/syscall.h"
 
 #include <boost/context/fiber.hpp>
-#include <boost/context/protected_fixedsize_stack.hpp>
+
+#include <sys/mman.h>
 
 // Weak, so that a plain daemon also tells AddressSanitizer about its stacks when the runtime was
 // preloaded for the sake of a sanitized driver.
@@ -40,25 +42,38 @@ StackBounds confirm_switch(void* fake_stack) {
     return from;
 }
 
-/// A stack with a guard page below it.
+/// A stack with a guard page below it. Boost's own asserts that the guard can be made, which fails
+/// once the process has as many memory areas as it may.
 class Stack {
 public:
-    Stack() : extent_(context::protected_fixedsize_stack(stack_size).allocate()) {}
+    Stack()
+        : bottom_(::mmap(nullptr, stack_size, PROT_READ | PROT_WRITE,
+                         MAP_PRIVATE | MAP_ANONYMOUS | MAP_STACK, -1, 0)) {
+        if (bottom_ == MAP_FAILED)
+            throw std::bad_alloc();
+        if (::mprotect(bottom_, os::page_size(), PROT_NONE) != 0) {
+            ::munmap(bottom_, stack_size);
+            throw std::bad_alloc();
+        }
+    }
     Stack(const Stack&) = delete;
     Stack& operator=(const Stack&) = delete;
     ~Stack() {
         if (__asan_unpoison_memory_region)
-            __asan_unpoison_memory_region(bounds().bottom, bounds().size);
-        context::protected_fixedsize_stack(stack_size).deallocate(extent_);
+            __asan_unpoison_memory_region(bottom_, stack_size);
+        ::munmap(bottom_, stack_size);
     }
 
-    StackBounds bounds() const {
-        return {static_cast<char*>(extent_.sp) - extent_.size, extent_.size};
+    StackBounds bounds() const { return {bottom_, stack_size}; }
+    context::preallocated lend() const {
+        context::stack_context extent;
+        extent.size = stack_size;
+        extent.sp = static_cast<char*>(bottom_) + stack_size;
+        return {extent.sp, extent.size, extent};
     }
-    context::preallocated lend() const { return {extent_.sp, extent_.size, extent_}; }
 
 private:
-    context::stack_context extent_;
+    void* bottom_;
 };
 
 /// Boost's allocator for a stack that it only borrows.
