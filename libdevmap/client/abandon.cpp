@@ -59,8 +59,10 @@ void refuse_mappings_of(Connection& connection, std::uint64_t daemon) {
             refuse_all_accesses(region.span, region.protection);
     });
     ProcessMaps maps(daemon);
-    while (const auto area = maps.next())
+    while (const auto area = maps.next()) {
         refuse_all_accesses(area->span, area->protection);
+        os::userfaultfd::wake(connection.userfaultfd(), area->span.begin, area->span.length());
+    }
     regions.for_each([&](const Region& region) {
         if (region.connection != &connection)
             return;
@@ -84,7 +86,7 @@ void abandon(Connection& connection) {
     refuse_mappings_of(connection, connection.daemon());
     sink.reset();
     resume_all_threads();
-    connection.close(); // Threads in a userfaultfd fault wake when its last copy closes.
+    connection.close();
 }
 
 } // namespace devmap::client
