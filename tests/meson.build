@@ -11,6 +11,8 @@ subdir('support')
 subdir('fuzz')
 subdir('fbdev-sim')
 subdir('contract')
+subdir('core')
+subdir('daemon')
 subdir('tools')
 
 foreach name, program : test_programs
