@@ -40,6 +40,7 @@ void Client::learn_pid(pid_t pid) {
         return;
     link_->set_pid(pid);
     process_->identity().set_pid(pid);
+    server_.tracer().record_client(core::TraceEvent::Kind::connect, process_->id());
     // The connection does not end with the process if a child made by clone has a copy.
     if (link_->exit_descriptor() >= 0)
         exit_watch_ = ControlWatch(server_.loop(), link_->exit_descriptor(), [this] {
@@ -183,6 +184,7 @@ void Client::dismiss(std::string_view why) {
 void Client::end() {
     if (std::exchange(has_ended_, true))
         return;
+    server_.tracer().record_client(core::TraceEvent::Kind::disconnect, process_->id());
     connection_watch_ = {};
     exit_watch_ = {};
     link_->disconnect();

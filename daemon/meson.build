@@ -22,6 +22,7 @@ devmapd = executable(
   'reception.cpp',
   'server.cpp',
   'status.cpp',
+  'tracer.cpp',
   dependencies: [ddi, engine, liburing, libuv, daemon_json, daemon_cli],
   install: true,
 )

@@ -2,7 +2,6 @@
 
 #include "client.h"
 #include "server.h"
-#include "status.h"
 #include "wire/transport.h"
 
 #include <sys/mman.h>
@@ -107,7 +106,7 @@ void Reception::hear(std::uint64_t id) {
 }
 
 void Reception::greet(Visitors::iterator visitor, const wire::Hello& hello) {
-    auto& [socket, credentials, watch, is_inspector] = visitor->second;
+    auto& [socket, credentials, watch, is_inspector, trace] = visitor->second;
     int error = 0;
     if (hello.version != wire::version) {
         server_.complain(
@@ -139,16 +138,23 @@ void Reception::answer(std::uint64_t id, wire::Topic topic) {
     if (alive.expired())
         return;
     const os::Descriptor file =
-        topic == wire::status_topic ? file_with(describe_status(server_)) : os::Descriptor(-EINVAL);
+        topic == wire::status_topic ? file_with(status_.describe()) : os::Descriptor(-EINVAL);
     if (alive.expired())
         return;
     const auto visitor = visitors_.find(id);
     if (visitor == visitors_.end())
         return;
+    if (topic != wire::trace_topic)
+        return report(visitor, file.error(), file.get());
+    auto& trace = visitor->second.trace;
+    const int error = server_.tracer().subscribe(trace);
+    report(visitor, error, trace ? trace->descriptor() : -1);
+}
+
+void Reception::report(Visitors::iterator visitor, int error, int file) {
     // Reports that are never read would stay in memory.
     const int socket = visitor->second.socket.get();
-    if (!os::has_unread_messages(socket) &&
-        wire::offer(socket, wire::Report{file.error()}, file.get()))
+    if (!os::has_unread_messages(socket) && wire::offer(socket, wire::Report{error}, file))
         visitor->second.watch.resume();
     else
         visitors_.erase(visitor);

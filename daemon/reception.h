@@ -3,6 +3,8 @@
 #include "access_control.h"
 #include "control_watch.h"
 #include "listener.h"
+#include "status.h"
+#include "tracer.h"
 #include "wire/messages.h"
 
 #include <map>
@@ -29,6 +31,7 @@ private:
         ucred credentials{};
         ControlWatch watch;
         bool is_inspector = false;
+        std::unique_ptr<Tracer::Subscription> trace;
     };
     using Visitors = std::map<std::uint64_t, Visitor>;
 
@@ -37,10 +40,12 @@ private:
     void hear(std::uint64_t id);
     void greet(Visitors::iterator visitor, const wire::Hello& hello);
     void answer(std::uint64_t id, wire::Topic topic);
+    void report(Visitors::iterator visitor, int error, int file);
 
     Server& server_;
     Listener& listener_;
     const AccessControl& access_;
+    Status status_{server_};
     ControlWatch listener_watch_;
     Visitors visitors_; ///< Oldest first.
     std::uint64_t last_visitor_ = 0;

@@ -56,6 +56,7 @@ std::shared_ptr<Client> Server::add_client(os::Descriptor socket, const ucred& c
 
 void Server::retire_client(const Client& client) {
     counts_of_former_clients_ += client.process().counts;
+    tracer_.forget(client.process().id());
     clients_.erase(client.process().id());
     ++lingering_clients_;
 }

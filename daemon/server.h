@@ -6,6 +6,7 @@
 #include "event_loop.h"
 #include "options.h"
 #include "os/socket.h"
+#include "tracer.h"
 
 namespace devmap::daemon {
 
@@ -29,6 +30,7 @@ public:
     ddi::Mapper& mapper() const { return mapper_; }
     engine::Puncher& puncher() { return puncher_; }
     DescriptorTable& descriptors() { return descriptors_; }
+    Tracer& tracer() { return tracer_; }
     static std::uint64_t id() { return os::DeviceMemory::owner_tag(); }
     /// For the message that is being handled.
     std::span<std::byte> message_buffer() { return message_buffer_; }
@@ -56,6 +58,7 @@ private:
     ddi::Mapper& mapper_;
     engine::Puncher puncher_;
     DescriptorTable descriptors_;
+    Tracer tracer_{*this};
     std::vector<std::byte> message_buffer_;
 
     std::map<ProcessId, std::shared_ptr<Client>> clients_;

@@ -24,6 +24,13 @@ struct TraceEvent {
         hold,  ///< A hold begins: its length in nanoseconds.
         own,   ///< From getting the device to losing it.
         refuse,
+        open, ///< open's flags
+        close,
+        ioctl, ///< the command
+        read,  ///< how many bytes moved; `pages` has the bytes asked for
+        write, ///< the same
+        connect,
+        disconnect,
     };
 
     Kind kind{};

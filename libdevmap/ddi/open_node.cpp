@@ -3,6 +3,7 @@
 #include "ddi/bug.h"
 #include "ddi/device/state.h"
 #include "ddi/loader/driver.h"
+#include "ddi/mapping/mapper.h"
 
 #include <sys/sunddi.h>
 
@@ -17,6 +18,23 @@ bool allows(int flags, int access) {
 int file_mode(int flags) {
     return (allows(flags, O_RDONLY) ? FREAD : 0) | (allows(flags, O_WRONLY) ? FWRITE : 0) |
            (flags & (FNONBLOCK | FEXCL | FAPPEND));
+}
+
+using Event = core::TraceEvent::Kind;
+
+/// Runs `call`, which returns an errno and may add to the event, and records that if anyone traces.
+int traced(core::TraceEvent event, const Device& device, const Identity* process, auto call) {
+    const Mapper* mapper = Kernel::current().mapper;
+    if (mapper == nullptr || mapper->trace == nullptr || process == nullptr)
+        return call(event);
+    event.device = device.name();
+    event.process = process->id();
+    event.start = Clock::now();
+    event.result = call(event);
+    event.duration = Clock::now() - event.start;
+    if (mapper->trace != nullptr)
+        mapper->trace->record(event);
+    return event.result;
 }
 
 } // namespace
@@ -36,8 +54,11 @@ OpenResult OpenNode::open(Device& device, dev_t dev, int flags, Caller caller) {
     // Made first, so that nothing can fail once the driver has agreed.
     std::shared_ptr<OpenNode> node(new OpenNode(device, dev, flags, *caller.process));
     const DriverCall call(device, "open", caller);
-    const int error = checked_errno("open", device.cb_ops().cb_open(&node->dev_, file_mode(flags),
-                                                                    OTYP_CHR, node->credentials()));
+    const int error =
+        traced({.kind = Event::open, .argument = flags}, device, caller.process, [&](auto&) {
+            return checked_errno("open", device.cb_ops().cb_open(&node->dev_, file_mode(flags),
+                                                                 OTYP_CHR, node->credentials()));
+        });
     if (error != 0)
         return {error};
     ++opens.by_dev[node->dev_];
@@ -58,7 +79,9 @@ OpenNode::~OpenNode() {
         const auto closing = opens.closing.insert(dev_);
         {
             const DriverCall call(device_, "close", {&closer_});
-            device_.cb_ops().cb_close(dev_, file_mode(flags_), OTYP_CHR, credentials());
+            traced({.kind = Event::close}, device_, &closer_, [&](auto&) {
+                return device_.cb_ops().cb_close(dev_, file_mode(flags_), OTYP_CHR, credentials());
+            });
         }
         opens.closing.erase(closing);
     }
@@ -77,8 +100,11 @@ bool OpenNode::is_writable() const {
 IoctlResult OpenNode::ioctl(Caller caller, int command, std::uint64_t argument) {
     const DriverCall call(device_, "ioctl", caller);
     int value = 0;
-    const int error = device_.cb_ops().cb_ioctl(dev_, command, static_cast<intptr_t>(argument),
-                                                file_mode(flags_) | FNATIVE, credentials(), &value);
+    const int error =
+        traced({.kind = Event::ioctl, .argument = command}, device_, caller.process, [&](auto&) {
+            return device_.cb_ops().cb_ioctl(dev_, command, static_cast<intptr_t>(argument),
+                                             file_mode(flags_) | FNATIVE, credentials(), &value);
+        });
     return {checked_errno("ioctl", error), value};
 }
 
@@ -121,7 +147,14 @@ Transfer OpenNode::transfer(Caller caller, const Request& request) {
     const char* name = is_read ? "read" : "write";
     const DriverCall call(device_, name, caller);
     const auto entry = is_read ? device_.cb_ops().cb_read : device_.cb_ops().cb_write;
-    const int error = checked_errno(name, entry(dev_, &uio, credentials()));
+    const int error = traced(
+        {.kind = is_read ? Event::read : Event::write}, device_, caller.process, [&](auto& event) {
+            const int result = checked_errno(name, entry(dev_, &uio, credentials()));
+            event.pages = PageRange::of(static_cast<DeviceOffset>(request.offset), request.size);
+            event.argument =
+                static_cast<std::int64_t>(request.size - static_cast<std::size_t>(uio.uio_resid));
+            return result;
+        });
     if (static_cast<std::size_t>(uio.uio_resid) > request.size) {
         report_bug(name, "left uio_resid at {}, of {}", uio.uio_resid, request.size);
         return {EIO, 0, request.offset};

@@ -35,6 +35,7 @@ void Access::serve() {
     Outcome outcome = handle ? decide(*handle) : Outcome::refuse;
     if (outcome == Outcome::deliver)
         outcome = deliver(handle);
+    measure();
     if (gate_ != nullptr)
         gate_->finish(*this, outcome == Outcome::delivered && !is_overtaken_);
 
@@ -78,7 +79,9 @@ Access::Outcome Access::decide(Handle& handle) {
 
 int Access::ask_driver(Handle& handle) {
     ++process_->counts.faults;
-    ++process_->mapper().gate_of(handle.device()).counts.faults;
+    SwitchGate& gate = process_->mapper().gate_of(handle.device());
+    ++gate.counts.faults;
+    timing_ = &gate.timing;
     const Process::Use use(handle);
     const DriverCall call(handle.device(), "devmap_access", {&process_->identity()});
     const PageRange page = PageRange::of(fault_.page, os::page_size());
@@ -127,6 +130,17 @@ Access::Outcome Access::deliver(const std::shared_ptr<Handle>& handle) {
     }
 }
 
+void Access::measure() {
+    if (timing_ == nullptr)
+        return;
+    const Instant now = Clock::now();
+    timing_->latency.add(now - start_);
+    if (switch_start_) {
+        gate_->counts.time_switching += now - *switch_start_;
+        process_->counts.time_switching += now - *switch_start_;
+    }
+}
+
 void Access::refuse(const Handle* handle) {
     ++process_->counts.failures;
     if (handle == nullptr) {
@@ -150,11 +164,20 @@ int Access::begin_switch(Handle& handle) {
         gate_->finish(*this, false);
     gate_ = &gate;
     is_switching_ = gate.enter(*this);
-    return is_switching_ ? 0 : FC_MAKE_ERR(EINTR);
+    if (!is_switching_)
+        return FC_MAKE_ERR(EINTR);
+    gate.timing.switching_to = process_->id();
+    gate.timing.switch_start = Clock::now();
+    return 0;
 }
 
 void Access::end_switch(Handle& handle, int result) {
     is_switching_ = false;
+    gate_->timing.switching_to.reset();
+    if (result == 0) {
+        gate_->timing.hold = handle.hold;
+        switch_start_ = gate_->timing.switch_start;
+    }
     if (result == 0 && process_->mapper().options().check)
         check_sole_context(handle, fault_.page);
     gate_->leave(*this, result == 0, handle.hold);

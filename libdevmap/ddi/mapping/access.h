@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/counts.h"
 #include "ddi/mapping/mapping.h"
 #include "fiber/scheduler.h"
 
@@ -46,6 +47,7 @@ private:
     Outcome decide(Handle& handle);
     int ask_driver(Handle& handle);
     Outcome deliver(const std::shared_ptr<Handle>& handle);
+    void measure();
     void refuse(const Handle* handle);
     int begin_switch(Handle& handle);
     void end_switch(Handle& handle, int result);
@@ -55,6 +57,9 @@ private:
     core::Fault fault_;
     const Handle* in_driver_ = nullptr;
     SwitchGate* gate_ = nullptr;
+    core::Timing* timing_ = nullptr; ///< The device's, once its driver has been asked.
+    Instant start_ = Clock::now();
+    std::optional<Instant> switch_start_;
     bool is_switching_ = false;
     bool was_loaded_ = false;
     bool is_overtaken_ = false;

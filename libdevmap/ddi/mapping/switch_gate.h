@@ -35,12 +35,13 @@ public:
 
     /// The last process to have switched, until it is released.
     const Process* owner() const { return owner_; }
-    bool is_held() const { return queue_.hold_end(Clock::now()).has_value(); }
+    Duration hold_left(Instant now) const { return queue_.hold_end(now).value_or(now) - now; }
     std::vector<ProcessId> waiters() const;
     /// Brings the owner's time, in its counts and the device's, up to now.
     void settle_time();
 
     core::Counts counts;
+    core::Timing timing;
 
 private:
     struct Waiter : core::HoldQueue::Request {
