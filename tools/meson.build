@@ -20,6 +20,7 @@ tool_sources += files(
 tool_dependencies += [fbsim_header, dependency('nlohmann_json', include_type: 'system')]
 
 subdir('drivers')
+subdir('observe')
 subdir('run')
 subdir('stress')
 

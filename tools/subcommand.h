@@ -61,5 +61,9 @@ Subcommand stress_subcommand();
 Subcommand demo_subcommand();
 Subcommand run_subcommand();
 Subcommand screenshot_subcommand();
+Subcommand status_subcommand();
+Subcommand top_subcommand();
+Subcommand trace_subcommand();
+Subcommand doctor_subcommand();
 
 } // namespace devmap::tools
