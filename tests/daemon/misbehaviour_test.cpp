@@ -253,8 +253,8 @@ TEST_CASE("a busy client that closes or overwrites the library's descriptors har
     const TempDir directory;
     const os::Descriptor diary(::open((directory / "diary").c_str(), O_RDWR | O_CREAT, 0600));
     for (const bool overwrites : {false, true}) {
-        Program culprit;
         auto* stop = make_shared_between_processes<std::atomic<bool>>();
+        Program culprit;
         culprit.run([word = culprit.area[0], file = diary.get(), overwrites] {
             *word = -1;
             // The library keeps its own out of the program's way, from 200 up.
