@@ -13,6 +13,8 @@ subdir('fbdev-sim')
 subdir('contract')
 subdir('core')
 subdir('daemon')
+subdir('ddi')
+subdir('drivers')
 subdir('tools')
 
 foreach name, program : test_programs

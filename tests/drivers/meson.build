@@ -1,0 +1,7 @@
+test_programs += {
+  'drivers': {
+    'sources': files('crc_test.cpp', 'generic_test.cpp'),
+    'dependencies': [devmap_client],
+    'depends': [get_variable('devmapd', []), crc_driver, crc_example, generic_driver],
+  },
+}
