@@ -2,6 +2,7 @@
 
 #include "ddi/device/lifecycle.h"
 #include "ddi/device/state.h"
+#include "ddi/loader/crash.h"
 #include "ddi/loader/driver.h"
 #include "ddi/services/services.h"
 #include "os/log.h"
@@ -42,6 +43,7 @@ Services& services() {
 Kernel::Kernel(fiber::Scheduler& scheduler, os::Bus& bus)
     : scheduler_(scheduler), bus_(bus), services_(std::make_unique<Services>()) {
     the_kernel = this;
+    name_crashing_drivers();
 }
 
 Kernel::~Kernel() {

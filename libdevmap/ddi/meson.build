@@ -21,6 +21,7 @@ ddi = declare_dependency(
     'device/properties.cpp',
     'device/property_calls.cpp',
     'device/registers.cpp',
+    'loader/crash.cpp',
     'loader/driver.cpp',
     'loader/imports.cpp',
     'services/callback.cpp',

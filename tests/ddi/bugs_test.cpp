@@ -19,6 +19,11 @@ void forbid_core_files() {
     ::setrlimit(RLIMIT_CORE, &none);
 }
 
+void skip_if_sanitized() {
+    if (is_sanitized())
+        skip("AddressSanitizer finds it first");
+}
+
 } // namespace
 
 TEST_CASE("a mistake that a call can refuse is named, and the daemon goes on") {
@@ -76,10 +81,17 @@ TEST_CASE("a mistake that would hang or corrupt is named, and aborts the daemon"
     CHECK(contains(daemon.log(), bug.message));
 }
 
+TEST_CASE("a crash in driver code names the driver and its entry point") {
+    skip_if_sanitized();
+    Daemon daemon(with_trial(), {}, forbid_core_files);
+    CHECK(run_trial("follow_a_client_s_pointer", reinterpret_cast<void*>(16)) == EIO);
+    CHECK(daemon.end_with(0) == 128 + SIGSEGV);
+    CHECK(
+        contains(daemon.log(), "driver bug in trial: crash: SIGSEGV at 0x10 (in ioctl of trial0)"));
+}
+
 TEST_CASE("a write past a block is found when the block is freed") {
-#ifdef __SANITIZE_ADDRESS__
-    skip("AddressSanitizer finds it first");
-#endif
+    skip_if_sanitized();
     Daemon daemon(with_trial(), {}, forbid_core_files);
     CHECK(run_trial("write_past_a_block") == EIO);
     CHECK(daemon.end_with(0) == 128 + SIGABRT);

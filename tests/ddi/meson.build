@@ -36,6 +36,6 @@ test_programs += {
       '-DDDI_FLAGS="@0@"'.format(' '.join(ddi_cflags)),
     ],
     'dependencies': [devmap_client],
-    'depends': [get_variable('devmapd', []), devmap_tool, ddi_test_drivers],
+    'depends': [devmapd, devmap_tool, ddi_test_drivers],
   },
 }

@@ -8,6 +8,7 @@
 #include <cstring>
 #include <sstream>
 
+#include <dlfcn.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -49,6 +50,10 @@ int run_trial(const char* name, void* buffer, std::size_t size) {
     const int error = run_trial(fd, name, buffer, size);
     ::close(fd);
     return error;
+}
+
+bool is_sanitized() {
+    return ::dlsym(RTLD_DEFAULT, "__asan_init") != nullptr;
 }
 
 std::string refusal_of(const std::string& driver_option) {

@@ -19,6 +19,9 @@ int run_trial(int fd, const char* name, void* buffer = nullptr, std::size_t size
 /// The same, through trial0, which it opens and closes.
 int run_trial(const char* name, void* buffer = nullptr, std::size_t size = 0);
 
+/// Whether this build has AddressSanitizer.
+bool is_sanitized();
+
 /// What a daemon that cannot start says.
 std::string refusal_of(const std::string& driver_option);
 

@@ -182,7 +182,7 @@ TEST_CASE("AddressSanitizer finds a driver's overflow of kmem") {
                                sources + "trial_bugs.c", sources + "trial_waits.c"});
     const std::string log = scratch_path("sanitizer");
     Words environment{"ASAN_OPTIONS=abort_on_error=0:log_path=" + log};
-    if (::dlsym(RTLD_DEFAULT, "__asan_init") == nullptr) {
+    if (!is_sanitized()) {
         CHECK(contains(refusal_of(path), "LD_PRELOAD=$(cc -print-file-name=libasan.so)"));
         const std::string runtime = run(c_compiler({"-print-file-name=libasan.so"})).out;
         environment.push_back("LD_PRELOAD=" + runtime.substr(0, runtime.find('\n')));

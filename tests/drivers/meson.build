@@ -2,6 +2,6 @@ test_programs += {
   'drivers': {
     'sources': files('crc_test.cpp', 'generic_test.cpp'),
     'dependencies': [devmap_client],
-    'depends': [get_variable('devmapd', []), crc_driver, crc_example, generic_driver],
+    'depends': [devmapd, crc_driver, crc_example, generic_driver],
   },
 }

@@ -8,6 +8,9 @@ namespace {
 
 constexpr std::chrono::milliseconds retry_interval{10};
 
+/// Most end at once, and the next can have their stacks.
+constexpr unsigned max_starts_at_once = 32;
+
 bool try_spawn(fiber::Task task) {
     try {
         fiber::Scheduler::current().spawn(std::move(task));
@@ -28,13 +31,15 @@ void Timetable::start_watching() {
 }
 
 void Timetable::watch() {
-    while (!entries_.empty()) {
+    for (unsigned count = 0; !entries_.empty();) {
         const auto& [due, callback] = *entries_.begin();
         if (due > Clock::now()) {
             changed_.wait(due);
         } else if (try_spawn([started = callback] { started->run_if_due(); })) {
             callback->entry_.reset();
             entries_.erase(entries_.begin());
+            if (++count % max_starts_at_once == 0)
+                fiber::yield();
         } else {
             fiber::sleep_for(retry_interval);
         }

@@ -211,3 +211,7 @@ TRIAL(leak_everything) {
     (void)ddi_add_intr(call->dip, 0, NULL, NULL, claim, NULL);
     (void)devmap_model_start(call->dip, rest, NULL);
 }
+
+TRIAL(follow_a_client_s_pointer) {
+    *(volatile char*)call->buffer = 0;
+}

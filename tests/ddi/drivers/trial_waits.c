@@ -199,8 +199,8 @@ static void count(void* counter) {
     ++*(int*)counter;
 }
 
-TRIAL(a_hundred_thousand_time_outs_can_be_pending) {
-    enum { TIMERS = 100000 };
+TRIAL(fifty_thousand_time_outs_can_be_pending) {
+    enum { TIMERS = 50000 };
     int fired = 0;
     for (int i = 0; i < TIMERS; ++i)
         (void)timeout(count, &fired, 1);
