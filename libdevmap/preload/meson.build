@@ -20,6 +20,7 @@ preload_sources = files(
   'exports/open.cpp',
   'exports/path.cpp',
   'exports/poll.cpp',
+  'exports/sanitizer.cpp',
   'exports/socket.cpp',
   'exports/status.cpp',
   'exports/transfer.cpp',
