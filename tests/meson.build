@@ -15,6 +15,7 @@ subdir('core')
 subdir('daemon')
 subdir('ddi')
 subdir('drivers')
+subdir('preload')
 subdir('tools')
 
 foreach name, program : test_programs
