@@ -42,8 +42,10 @@ struct Client::Mailbox {
         for (;;) {
             if (::sem_wait(&posted) != 0)
                 continue;
+            // A child that the step forks still needs the closure when the next one has arrived.
+            alignas(std::max_align_t) std::array<std::byte, capacity> own = closure;
             try {
-                invoker(closure.data(), result.data());
+                invoker(own.data(), result.data());
             } catch (const std::exception& thrown) {
                 std::snprintf(error.data(), error.size(), "%s", thrown.what());
             } catch (...) {
