@@ -48,10 +48,10 @@ Pending<Count> start_counting(User& user, Word* word, std::int64_t step, const F
 TEST_CASE("8 busy clients, each counting in its own context, lose no store",
           "[modes][timeout=180]") {
     const Daemon daemon({"--driver", "stress", "--check"});
+    Flag* stop = make_shared_between_processes<Flag>();
     User observer("stress0");
     std::array<Program, 8> programs{Program(), Program(), Program(), Program(),
                                     Program(), Program(), Program(), Program()};
-    Flag* stop = make_shared_between_processes<Flag>();
     std::vector<Pending<Count>> counts;
     counts.reserve(programs.size());
     for (Program& program : programs)
@@ -69,8 +69,8 @@ TEST_CASE("8 busy clients, each counting in its own context, lose no store",
 TEST_CASE("with no hold, every access of many busy clients completes", "[modes]") {
     // Each page is loaded alone, so an access across two needs both at once.
     const Daemon daemon({"--driver", "stress,page-loads=1"});
-    std::array<Program, 4> programs{Program(), Program(), Program(), Program()};
     auto* unfinished = make_shared_between_processes<std::atomic<int>>();
+    std::array<Program, 4> programs{Program(), Program(), Program(), Program()};
     *unfinished = programs.size();
     const int offset = GENERATE(0, -4);
     std::vector<Pending<bool>> results;
@@ -98,11 +98,11 @@ TEST_CASE("with no hold, every access of many busy clients completes", "[modes]"
 
 TEST_CASE("two threads with two contexts both make progress and lose nothing", "[modes]") {
     const Daemon daemon({"--driver", GENERATE("stress", "stress,hold-us=1000")});
+    Flag* stop = make_shared_between_processes<Flag>();
     User observer("stress0");
     Program first;
     User second = first.thread();
     const Area other = first.map(0, 1, MAP_PRIVATE);
-    Flag* stop = make_shared_between_processes<Flag>();
     const auto ones = start_counting(first, first.area[0], 1, stop);
     const auto sevens = start_counting(second, other[0], 7, stop);
     CHECK(eventually([&] { return census(observer).switches >= 200; }));
@@ -113,9 +113,9 @@ TEST_CASE("two threads with two contexts both make progress and lose nothing", "
 
 TEST_CASE("a stopped owner finds its context as it left it", "[uffd]") {
     const Daemon daemon({"--driver", "stress"});
+    Flag* stop = make_shared_between_processes<Flag>();
     Program owner;
     Program other;
-    Flag* stop = make_shared_between_processes<Flag>();
     const auto count = start_counting(owner, owner.area[0], 3, stop);
     for (int round = 0; round < 10; ++round) {
         const std::uint64_t switches = census(other).switches;

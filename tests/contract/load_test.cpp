@@ -169,11 +169,11 @@ TEST_CASE("a process's own ioctl and fork can unload its handle", "[modes]") {
 
 TEST_CASE("when unload returns, every earlier store is there and no later one lands", "[modes]") {
     Rig rig;
+    auto* stored = make_shared_between_processes<std::atomic<std::int64_t>>();
     const auto memory = GENERATE(PROBE_REGISTERS, PROBE_UMEM, PROBE_FILE);
     rig.panel.segments[0] = segment(0, 1, memory);
     User user;
     Word* counter = user.map(0, 1)[0] + 1;
-    auto* stored = make_shared_between_processes<std::atomic<std::int64_t>>();
     script(rig.panel.on_access, {PROBE_SLEEP, PROBE_LOAD});
     user.start([=] {
         for (std::int64_t value = 1; *counter == value - 1; ++value) {
@@ -229,11 +229,11 @@ TEST_CASE("two handles onto one page are valid independently", "[modes]") {
 TEST_CASE("a busy process loses no store while another's handle on its page is unloaded",
           "[modes]") {
     Rig rig;
+    auto* stop = make_shared_between_processes<std::atomic<bool>>();
     User busy;
     User other;
     Word* counter = busy.map(0, 1)[0] + 1;
     const Area area = other.map(0, 1);
-    auto* stop = make_shared_between_processes<std::atomic<bool>>();
     busy.read(counter);
     const auto lost = busy.start([=] {
         for (std::int64_t value = 0; !*stop; ++value) {

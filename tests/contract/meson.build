@@ -25,6 +25,6 @@ test_programs += {
       'user.cpp',
     ),
     'dependencies': [devmap_client, stress_device],
-    'depends': [get_variable('devmapd', []), stress_driver, probes],
+    'depends': [devmapd, stress_driver, probes],
   },
 }

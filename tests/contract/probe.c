@@ -83,7 +83,7 @@ static int set_up(const struct probe_segment* segment, devmap_cookie_t handle, o
     else if (segment->memory != PROBE_NO_SETUP)
         result = devmap_umem_setup(handle, probe.dip, &table, probe.cookies[segment->memory], start,
                                    length, maxprot, segment->flags, &probe_attributes);
-    bzero(&table, sizeof table);
+    table = (struct devmap_callback_ctl){0};
     return result;
 }
 

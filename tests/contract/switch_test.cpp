@@ -171,12 +171,12 @@ TEST_CASE("the holder's further faults do not wait for its hold", "[modes]") {
 
 TEST_CASE("the holder's further faults do not extend its hold", "[modes]") {
     Rig rig;
+    auto* stop = make_shared_between_processes<std::atomic<bool>>();
     rig.switch_contexts(100);
     Rival holder;
     Rival waiter;
     const Area one = holder.area;
     const Area two = holder.map(0, 1, MAP_PRIVATE);
-    auto* stop = make_shared_between_processes<std::atomic<bool>>();
     holder.read(one[0]);
     holder.start([=] {
         for (int turn = 0; !*stop; ++turn) {

@@ -205,9 +205,9 @@ static int move_memory(struct device* device) {
     void* old = device->banks[device->moves++ & 1];
     for (struct view* view = device->memory.views; view; view = view->next)
         error |= follow_memory(view);
-    bcopy(old, device->banks[device->moves & 1], MEMORY_SIZE);
+    memcpy(device->banks[device->moves & 1], old, MEMORY_SIZE);
     /* A handle that was left behind must not find the right values there. */
-    bzero(old, MEMORY_SIZE);
+    memset(old, 0, MEMORY_SIZE);
     mutex_exit(&device->memory.lock);
     return error ? EIO : 0;
 }
