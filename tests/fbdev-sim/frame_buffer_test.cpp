@@ -4,6 +4,7 @@
 #include "support/daemon.h"
 #include "support/files.h"
 #include "support/test.h"
+#include "tools/tool.h"
 
 #include <array>
 #include <cstring>
@@ -197,6 +198,26 @@ TEST_CASE_METHOD(FrameBuffer, "A mapping beyond video memory or the registers gi
     CHECK(map_error(1, memory_size) == EINVAL);
     CHECK(map_error(sizeof(fbsim) + FBSIM_BLOCK_SIZE, FBSIM_REGISTERS_OFFSET) == EINVAL);
     CHECK(map_error(FBSIM_REGISTERS_OFFSET + sizeof(fbsim), 0) == EINVAL);
+}
+
+TEST_CASE_METHOD(FrameBuffer, "Reads and writes stop at the end of video memory") {
+    const std::string file = scratch_path(".raw");
+    const auto dd = [](const std::string& from, const std::string& to, const std::string& start) {
+        return run(devmap_tool({"run", "--", "dd", "if=" + from, "of=" + to, start,
+                                "iflag=skip_bytes", "oflag=seek_bytes", "conv=notrunc"}),
+                   {"LC_ALL=C"});
+    };
+    const auto write_at = [&](std::uint32_t offset) {
+        return dd(file, "/dev/fb0", "seek=" + std::to_string(offset)).err;
+    };
+    write_file(file, "abcd");
+    CHECK(contains(write_at(memory_size - 3), "No space left"));
+    CHECK(contains(write_at(memory_size + 1), "File too large"));
+    CHECK(map_video_memory().back() == 'c');
+
+    write_file(file, "");
+    CHECK(dd("/dev/fb0", file, "skip=" + std::to_string(memory_size - 2)).exit_code == 0);
+    CHECK(read_file(file) == "bc");
 }
 
 TEST_CASE("By default there is room to double-buffer the mode") {

@@ -18,6 +18,6 @@ test_programs += {
       'queue_test.cpp',
     ),
     'dependencies': [fbsim_model, inspect, live_card, dependency('nlohmann_json', include_type: 'system')],
-    'depends': [fbsim_driver],
+    'depends': [devmap_tool, fbsim_driver],
   },
 }
