@@ -19,6 +19,7 @@ std::vector<Subcommand> all_subcommands() {
     all.push_back(demo_subcommand());
     all.push_back(run_subcommand());
     all.push_back(stress_subcommand());
+    all.push_back(bench_subcommand());
     all.push_back(status_subcommand());
     all.push_back(top_subcommand());
     all.push_back(trace_subcommand());

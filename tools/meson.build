@@ -19,6 +19,7 @@ tool_sources += files(
 )
 tool_dependencies += [fbsim_header, dependency('nlohmann_json', include_type: 'system')]
 
+subdir('bench')
 subdir('drivers')
 subdir('observe')
 subdir('run')

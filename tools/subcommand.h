@@ -58,6 +58,7 @@ struct Subcommand {
 
 // Each is defined in the file or folder of its name, and listed in main.cpp.
 Subcommand stress_subcommand();
+Subcommand bench_subcommand();
 Subcommand demo_subcommand();
 Subcommand run_subcommand();
 Subcommand screenshot_subcommand();

@@ -8,3 +8,14 @@ stress_driver = shared_module(
   install_dir: private_libdir / 'drivers',
 )
 stress_device = declare_dependency(include_directories: include_directories('..'))
+
+bench_driver = shared_module(
+  'bench',
+  'bench.c',
+  name_prefix: '',
+  # The DDI fixes the entry points' signatures.
+  c_args: '-Wno-unused-parameter',
+  dependencies: devmap_ddi,
+  install: true,
+  install_dir: private_libdir / 'drivers',
+)

@@ -1,0 +1,20 @@
+tool_sources += files(
+  'card.cpp',
+  'catalogue.cpp',
+  'command.cpp',
+  'crowd.cpp',
+  'designs.cpp',
+  'device.cpp',
+  'json.cpp',
+  'mapping.cpp',
+  'memory.cpp',
+  'owner.cpp',
+  'report.cpp',
+  'sampling.cpp',
+  'switching.cpp',
+  'table.cpp',
+  'turns.cpp',
+  'unloading.cpp',
+  'worker.cpp',
+)
+tool_dependencies += [fbsim_header, pixman]
