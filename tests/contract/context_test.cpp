@@ -68,7 +68,7 @@ TEST_CASE("8 busy clients, each counting in its own context, lose no store",
 
 TEST_CASE("with no hold, every access of many busy clients completes", "[modes]") {
     // Each page is loaded alone, so an access across two needs both at once.
-    const Daemon daemon({"--driver", "stress,page-loads=1"});
+    const Daemon daemon({"--driver", "stress,page_loads=1"});
     auto* unfinished = make_shared_between_processes<std::atomic<int>>();
     std::array<Program, 4> programs{Program(), Program(), Program(), Program()};
     *unfinished = programs.size();
@@ -97,7 +97,7 @@ TEST_CASE("with no hold, every access of many busy clients completes", "[modes]"
 }
 
 TEST_CASE("two threads with two contexts both make progress and lose nothing", "[modes]") {
-    const Daemon daemon({"--driver", GENERATE("stress", "stress,hold-us=1000")});
+    const Daemon daemon({"--driver", GENERATE("stress", "stress,hold_us=1000")});
     Flag* stop = make_shared_between_processes<Flag>();
     User observer("stress0");
     Program first;
@@ -182,7 +182,7 @@ TEST_CASE("a context survives a cut at its head, middle or tail", "[modes]") {
 
 TEST_CASE("a hold on one instance of a driver delays nobody on another", "[modes]") {
     const Daemon daemon(
-        {"--driver", "stress,hold-us=600000000", "--driver", "stress,hold-us=600000000"});
+        {"--driver", "stress,hold_us=600000000", "--driver", "stress,hold_us=600000000"});
     Program first("stress0");
     Program second("stress1");
     first.write(first.area[0], 5);
@@ -190,7 +190,7 @@ TEST_CASE("a hold on one instance of a driver delays nobody on another", "[modes
 }
 
 TEST_CASE("a killed owner or waiter leaves no handle, descriptor or hold behind", "[modes]") {
-    Daemon daemon({"--driver", "stress,hold-us=600000000"});
+    Daemon daemon({"--driver", "stress,hold_us=600000000"});
     User observer("stress0");
     const auto use_device = [&] {
         const Area area = observer.map(0, 1, MAP_PRIVATE);

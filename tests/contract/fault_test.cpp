@@ -195,7 +195,7 @@ TEST_CASE("an access that the protection forbids gives SIGSEGV and no callback",
     CHECK(user.write_signal(readable[1]) == SIGSEGV);
     CHECK(user.read_signal(closed[0]) == SIGSEGV);
     CHECK(user.write_signal(closed[0]) == SIGSEGV);
-    CHECK(user.run([=] { return fault_of(reinterpret_cast<void (*)()>(readable.at(1))).signal; }) ==
+    CHECK(user.run([=] { return fault_of(reinterpret_cast<void (*)()>(readable.at(0))).signal; }) ==
           SIGSEGV);
     CHECK(rig.calls().empty());
 }

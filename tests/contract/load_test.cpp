@@ -168,11 +168,11 @@ TEST_CASE("a process's own ioctl and fork can unload its handle", "[modes]") {
 }
 
 TEST_CASE("when unload returns, every earlier store is there and no later one lands", "[modes]") {
-    Rig rig;
+    Rig rig({.has_file = true});
     auto* stored = make_shared_between_processes<std::atomic<std::int64_t>>();
     const auto memory = GENERATE(PROBE_REGISTERS, PROBE_UMEM, PROBE_FILE);
     rig.panel.segments[0] = segment(0, 1, memory);
-    User user;
+    User user = user_of_files();
     Word* counter = user.map(0, 1)[0] + 1;
     script(rig.panel.on_access, {PROBE_SLEEP, PROBE_LOAD});
     user.start([=] {
@@ -289,9 +289,9 @@ TEST_CASE("the remap calls need DEVMAP_ALLOW_REMAP", "[modes]") {
 }
 
 TEST_CASE("a remap invalidates all of another process's handle and swaps its memory", "[modes]") {
-    Rig rig;
+    Rig rig({.has_file = true});
     rig.panel.segments[0].flags = allow_remap;
-    User user;
+    User user = user_of_files();
     const Area area = user.map(0, 2);
     for (const probe_memory memory : {PROBE_UMEM, PROBE_FILE, PROBE_REGISTERS}) {
         CAPTURE(memory);

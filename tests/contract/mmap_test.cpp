@@ -1,6 +1,5 @@
 // From devmap_mmap to a mapping with no valid page.
 #include "contract/rig.h"
-#include "support/files.h"
 
 #include <fmt/core.h>
 
@@ -18,7 +17,7 @@ TEST_CASE("drivers see the constants of illumos and the machine's page size") {
 }
 
 TEST_CASE("bad mmap arguments give EINVAL before any driver code runs", "[modes]") {
-    Rig rig({}, "probe-segmap");
+    Rig rig({.driver = "probe-segmap"});
     User user;
     const off_t last_page = std::numeric_limits<off_t>::max() - pages(1) + 1;
     CHECK(user.map_error(0, 0) == EINVAL);
@@ -30,7 +29,7 @@ TEST_CASE("bad mmap arguments give EINVAL before any driver code runs", "[modes]
 }
 
 TEST_CASE("a mapping needs the rights of its descriptor, even a private one", "[modes]") {
-    Rig rig({}, "probe-segmap");
+    Rig rig({.driver = "probe-segmap"});
     User reader("probe", O_RDONLY);
     User writer("probe", O_WRONLY);
     for (const int type : {MAP_SHARED, MAP_PRIVATE}) {
@@ -59,7 +58,7 @@ TEST_CASE("devmap_map gets mmap's flags, with MAP_SHARED for MAP_SHARED_VALIDATE
 }
 
 TEST_CASE("the result of a driver's segmap is mmap's errno", "[modes]") {
-    Rig rig({}, "probe-segmap");
+    Rig rig({.driver = "probe-segmap"});
     rig.panel.segmap_error = EDOM;
     User user;
     CHECK(user.map_error(pages(2), pages(3)) == EDOM);
@@ -67,7 +66,7 @@ TEST_CASE("the result of a driver's segmap is mmap's errno", "[modes]") {
 }
 
 TEST_CASE("segmap reaches the devmap entry through either DDI call", "[modes]") {
-    Rig rig({}, "probe-segmap");
+    Rig rig({.driver = "probe-segmap"});
     rig.panel.segmap_calls_devmap_setup = GENERATE(0, 1);
     User user;
     const Area area = user.map(2, 3);
@@ -76,7 +75,7 @@ TEST_CASE("segmap reaches the devmap entry through either DDI call", "[modes]") 
 }
 
 TEST_CASE("a driver with neither segmap nor devmap gives ENODEV", "[modes]") {
-    Rig rig({}, "probe-bare");
+    Rig rig({.driver = "probe-bare"});
     CHECK(User().map_error(0, pages(1)) == ENODEV);
 }
 
@@ -90,13 +89,13 @@ TEST_CASE("devmap is called until the request is covered, then devmap_map for ea
 }
 
 TEST_CASE("the handles of one mapping can differ in memory and callbacks", "[modes]") {
-    Rig rig;
+    Rig rig({.has_file = true});
     rig.panel.segments[0] = segment(0, 1, PROBE_REGISTERS, 7);
     rig.panel.segments[1] = segment(1, 2, PROBE_UMEM, 3);
     rig.panel.segments[1].omitted = PROBE_ACCESS;
     rig.panel.segments[2] = segment(3, 1, PROBE_FILE, 5);
     rig.panel.segments[3] = segment(4, 1, PROBE_REGISTERS, 2);
-    User user;
+    User user = user_of_files();
     const Area area = user.map(0, 5);
     rig.calls();
 
@@ -133,7 +132,8 @@ TEST_CASE("a failure of devmap_map gives ENXIO and unmaps the handles before it"
     CHECK(user.map_error(0, pages(6)) == ENXIO);
     user.sync();
     CHECK(rig.calls().ends_with("map C 4+2; unmap A 0+2; unmap B 2+2"));
-    CHECK_FALSE(contains(read_file(fmt::format("/proc/{}/maps", user.pid())), "memfd:"));
+    CHECK(rig.daemon.total("mappings") == 0);
+    CHECK(rig.daemon.total("handles") == 0);
 
     user.run([fd = user.fd()] { ::close(fd); });
     CHECK(rig.awaits("close") == "close");

@@ -1,11 +1,14 @@
 /*
  * The probe's entry points. It is built three times, with PROBE_ENTRIES as 1 (devmap), 2 (segmap
- * too) and 0 (neither). Its register sets are the panel, memory, and a file.
+ * too) and 0 (neither). The property "panel" names the panel's file. It has one register set of
+ * memory, and may have a second that is a file.
  */
 #include "probe_script.h"
 
+#include <fcntl.h>
 #include <sys/modctl.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 static void* pointer_for(devmap_cookie_t handle) {
     return (void*)(intptr_t)name_of(handle);
@@ -173,21 +176,35 @@ static void allocate_memory(void) {
         probe.cookies[PROBE_TRASH];
 
     for (int memory = PROBE_REGISTERS; memory <= PROBE_UMEM; memory++) {
-        for (int page = 0; page < PROBE_PAGES; page++)
+        for (int page = 0; probe.memory[memory] && page < PROBE_PAGES; page++)
             *(int64_t*)(probe.memory[memory] + ptob(page)) = PROBE_MARK(memory) + page;
     }
 }
 
+/* Not a register set, since a device with a file among them may need the mprotect engine. */
+static struct probe_panel* map_panel(dev_info_t* dip) {
+    char* path = NULL;
+    VERIFY(ddi_prop_lookup_string(DDI_DEV_T_ANY, dip, 0, "panel", &path) == DDI_PROP_SUCCESS);
+    const int file = open(path, O_RDWR | O_CLOEXEC);
+    void* panel = mmap(NULL, sizeof *probe.panel, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
+    VERIFY(panel != MAP_FAILED);
+    close(file);
+    ddi_prop_free(path);
+    return panel;
+}
+
 static ddi_acc_handle_t register_sets[PROBE_UMEM];
+static int set_count;
 
 static int probe_attach(dev_info_t* dip, ddi_attach_cmd_t command) {
     (void)command;
-    for (int set = 0; set < PROBE_UMEM; set++) {
+    VERIFY(ddi_dev_nregs(dip, &set_count) == DDI_SUCCESS);
+    for (int set = 0; set < set_count; set++) {
         VERIFY(ddi_regs_map_setup(dip, set, &probe.memory[set], 0, 0, &probe_attributes,
                                   &register_sets[set]) == DDI_SUCCESS);
     }
     probe.dip = dip;
-    probe.panel = (struct probe_panel*)probe.memory[0];
+    probe.panel = map_panel(dip);
     mutex_init(&probe.lock, NULL, MUTEX_DRIVER, NULL);
     cv_init(&probe.alarm, NULL, CV_DRIVER, NULL);
     write_constants();
@@ -203,7 +220,7 @@ static int probe_detach(dev_info_t* dip, ddi_detach_cmd_t command) {
     ddi_umem_free(probe.cookies[PROBE_UMEM]);
     cv_destroy(&probe.alarm);
     mutex_destroy(&probe.lock);
-    for (int set = 0; set < PROBE_UMEM; set++)
+    for (int set = 0; set < set_count; set++)
         ddi_regs_map_free(&register_sets[set]);
     return DDI_SUCCESS;
 }

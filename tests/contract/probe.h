@@ -18,10 +18,10 @@
 
 /* Each memory has this many pages. The first word of each holds its mark plus the page's number. */
 #define PROBE_PAGES 16
-#define PROBE_MARK(memory) (0x100 * (memory))
+#define PROBE_MARK(memory) (0x100 * ((memory) + 1))
 
 /* The first two are also the numbers of their register sets. */
-enum probe_memory { PROBE_REGISTERS = 1, PROBE_FILE, PROBE_UMEM, PROBE_TRASH, PROBE_NO_SETUP };
+enum probe_memory { PROBE_REGISTERS, PROBE_FILE, PROBE_UMEM, PROBE_TRASH, PROBE_NO_SETUP };
 
 enum probe_callback { PROBE_MAP = 1, PROBE_ACCESS = 2, PROBE_DUP = 4, PROBE_UNMAP = 8 };
 

@@ -26,13 +26,14 @@ probe_panel& map_panel(const std::string& path) {
     return *static_cast<probe_panel*>(panel);
 }
 
-Words with_driver(Words arguments, const std::string& driver, const std::string& panel) {
+Words with_driver(Rig::Options options, const std::string& panel) {
     const std::int64_t size = pages(PROBE_PAGES);
-    arguments.emplace_back("--driver");
-    arguments.push_back(fmt::format("{}/tests/contract/{}.so,reg=@{},reg={},reg=@{}",
-                                    DEVMAP_BUILD_DIR, driver, panel, size,
-                                    make_file("file", size)));
-    return arguments;
+    std::string driver = fmt::format("{}/tests/contract/{}.so,panel={},reg={}", DEVMAP_BUILD_DIR,
+                                     options.driver, panel, size);
+    if (options.has_file)
+        driver += ",reg=@" + make_file("file", size);
+    options.arguments.insert(options.arguments.end(), {"--driver", driver});
+    return options.arguments;
 }
 
 } // namespace
@@ -47,11 +48,18 @@ probe_segment segment(int first, int count, probe_memory memory, int memory_firs
     return {pages(first), pages(count), memory, pages(memory_first)};
 }
 
-Rig::Rig(const Words& daemon_arguments, const std::string& driver)
+Rig::Rig(const Options& options)
     : panel_path_(make_file("panel", sizeof(probe_panel))), panel(map_panel(panel_path_)),
-      daemon(with_driver(daemon_arguments, driver, panel_path_)) {
+      daemon(with_driver(options, panel_path_)) {
     panel.segments[0] = segment(0, PROBE_PAGES, PROBE_REGISTERS);
     script(panel.on_access, {PROBE_LOAD});
+}
+
+User user_of_files() {
+    Client client;
+    if (client.engine() == Engine::uffd)
+        client.run([] { ::setenv("DEVMAP_ENGINE", "auto", 1); });
+    return User(std::move(client));
 }
 
 void Rig::switch_contexts(std::int64_t hold_ticks) {

@@ -50,10 +50,19 @@ void script(probe_script& hook, std::initializer_list<Do> steps);
 /// `count` pages of the node from `first` on are those of `memory` from `memory_first` on.
 probe_segment segment(int first, int count, probe_memory memory, int memory_first = 0);
 
+/// userfaultfd cannot watch a file, so this user does not insist on it.
+User user_of_files();
+
 /// At first the node is the register set, page for page, and a fault loads its page.
 class Rig {
 public:
-    explicit Rig(const Words& daemon_arguments = {}, const std::string& driver = "probe");
+    struct Options {
+        Words arguments; ///< For the daemon.
+        std::string driver = "probe";
+        bool has_file = false;
+    };
+    Rig() : Rig(Options()) {}
+    explicit Rig(const Options& options);
 
     /// Makes every fault a context switch that unloads the last owner's handle.
     void switch_contexts(std::int64_t hold_ticks = 0);

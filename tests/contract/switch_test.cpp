@@ -324,7 +324,7 @@ TEST_CASE("a stopped mprotect owner is logged, and holds up only those who wait 
 }
 
 TEST_CASE("with --kill-stuck-owner, an owner that cannot run is killed", "[mprotect][container]") {
-    Rig rig({"--kill-stuck-owner", "1"});
+    Rig rig({.arguments = {"--kill-stuck-owner", "1"}});
     rig.switch_contexts();
     Rival owner;
     Rival waiter;
@@ -338,7 +338,7 @@ TEST_CASE("with --kill-stuck-owner, an owner that cannot run is killed", "[mprot
 }
 
 TEST_CASE("with --check, two contexts valid on one page are reported", "[modes]") {
-    Rig rig({"--check"});
+    Rig rig({.arguments = {"--check"}});
     rig.switch_contexts();
     script(rig.panel.on_switch, {PROBE_LOAD});
     Rival first;
@@ -349,7 +349,7 @@ TEST_CASE("with --check, two contexts valid on one page are reported", "[modes]"
 }
 
 TEST_CASE("with --check, a driver that keeps contexts apart is not reported", "[modes]") {
-    Rig rig({"--check"});
+    Rig rig({.arguments = {"--check"}});
     rig.switch_contexts();
     Rival first;
     Rival second;

@@ -12,7 +12,7 @@ bool gets_sigbus(Program& program) {
 
 TEST_CASE("when the daemon is killed, owner, waiter and idler get SIGBUS, and calls fail",
           "[modes]") {
-    Daemon daemon({"--driver", "stress,hold-us=600000000"});
+    Daemon daemon({"--driver", "stress,hold_us=600000000"});
     Program owner;
     Program waiter;
     Program idler;

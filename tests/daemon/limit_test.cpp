@@ -40,7 +40,7 @@ TEST_CASE("past the limit of mappings, mmap fails until one is unmapped", "[mode
 
 TEST_CASE("past the limit of pending faults, an access gets SIGBUS and the others go on waiting",
           "[modes]") {
-    Daemon daemon({"--driver", "stress,hold-us=600000000", "--max-faults", "1"});
+    Daemon daemon({"--driver", "stress,hold_us=600000000", "--max-faults", "1"});
     Program owner;
     owner.write(owner.area[0], 1);
     Program waiter;
@@ -94,7 +94,7 @@ TEST_CASE("a daemon that runs out of memory refuses, and recovers", "[uffd][cont
 #ifdef __SANITIZE_ADDRESS__
     skip("AddressSanitizer cannot run with its address space limited");
 #endif
-    Daemon daemon({"--driver", "stress,hold-us=600000000"});
+    Daemon daemon({"--driver", "stress,hold_us=600000000"});
     Program owner;
     owner.write(owner.area[0], 9);
     std::array<Program, 6> waiters;
@@ -143,7 +143,7 @@ TEST_CASE("1,000 clients at once all make progress", "[uffd][container][timeout=
     ::getrlimit(RLIMIT_NOFILE, &descriptors);
     if (descriptors.rlim_max < rlim_t{8} * crowd)
         skip("the hard limit on descriptors is too low");
-    const Daemon daemon({"--driver", "stress,hold-us=0"});
+    const Daemon daemon({"--driver", "stress,hold_us=0"});
     auto* ready = make_shared_between_processes<std::atomic<int>>();
     std::array<int, 2> gate{};
     REQUIRE(::pipe(gate.data()) == 0);

@@ -5,10 +5,10 @@
  * list of views and what backs it, and is held across every load and unload.
  *
  * Properties:
- *   hold-us=N     the hold of every handle
- *   page-loads=1  load the faulting page alone, not its whole handle
+ *   hold_us=N     the hold of every handle
+ *   page_loads=1  load the faulting page alone, not its whole handle
  *   vary=1        give each new handle other values of those two
- *   skip-unload=1, stale-fork=1, lose-store=1    deliberate bugs, which the tool must catch
+ *   skip_unload=1, stale_fork=1, lose_store=1    deliberate bugs, which the tool must catch
  */
 #include "stress.h"
 
@@ -337,12 +337,12 @@ static int stress_attach(dev_info_t* dip, ddi_attach_cmd_t command) {
 
     device->dip = dip;
     device->register_set = register_set;
-    device->hold_us = property(dip, "hold-us");
-    device->page_loads = property(dip, "page-loads");
+    device->hold_us = property(dip, "hold_us");
+    device->page_loads = property(dip, "page_loads");
     device->vary = property(dip, "vary");
-    device->skip_unload = property(dip, "skip-unload");
-    device->stale_fork = property(dip, "stale-fork");
-    device->lose_store = property(dip, "lose-store");
+    device->skip_unload = property(dip, "skip_unload");
+    device->stale_fork = property(dip, "stale_fork");
+    device->lose_store = property(dip, "lose_store");
     mutex_init(&device->contexts.lock, NULL, MUTEX_DRIVER, NULL);
     mutex_init(&device->memory.lock, NULL, MUTEX_DRIVER, NULL);
     device->common.saved = kmem_zalloc(CONTEXT_SIZE, KM_SLEEP);

@@ -6,6 +6,7 @@
 
 #include <fmt/core.h>
 
+#include <algorithm>
 #include <random>
 
 namespace devmap::tools {
@@ -30,6 +31,7 @@ stress::Plan make_plan(const Arguments& arguments) {
         plan.bug != "lose-store")
         throw UsageError(fmt::format(
             "--inject takes skip-unload, stale-fork or lose-store, not '{}'", plan.bug));
+    std::replace(plan.bug.begin(), plan.bug.end(), '-', '_');
     return plan;
 }
 
