@@ -14,15 +14,13 @@ shift
 
 source=${*: -1}
 compiler=${tool/clang-tidy/clang++}
+[[ $source != */tests/*_test.cpp ]] || set -- -DWITH_CATCH "$@"
 flags=()
 for argument; do
     case $argument in
-    -f* | -O* | -g* | -m* | -std=* | -pthread | -[DU]_* | -DNDEBUG | -I*/include/ddi) flags+=("$argument") ;;
+    -f* | -O* | -g* | -m* | -std=* | -pthread | -[DU]_* | -DNDEBUG | -DWITH_CATCH | -I*/include/ddi) flags+=("$argument") ;;
     esac
 done
-if [[ $source == */tests/*_test.cpp ]]; then
-    flags+=(-DWITH_CATCH)
-fi
 
 directory=precompiled/$(cksum <<<"$compiler ${flags[*]}" | cut -d ' ' -f 1)
 header=$directory/common_headers.h
