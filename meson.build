@@ -9,6 +9,7 @@ project(
     'cpp_std=gnu++20',
     'warning_level=2',
     'buildtype=debugoptimized',
+    'pkgconfig.relocatable=true',
   ],
 )
 
@@ -31,11 +32,28 @@ threads = dependency('threads')
 # Drivers and the preload library are installed here.
 private_libdir = get_option('libdir') / 'devmap'
 
+# How an installed program finds libdevmap, even after the prefix has been moved.
+libdir_rpath = '$ORIGIN'
+foreach level : get_option('bindir').split('/')
+  libdir_rpath = libdir_rpath / '..'
+endforeach
+if get_option('bindir').startswith('/')
+  libdir_rpath = get_option('prefix')
+endif
+libdir_rpath = libdir_rpath / get_option('libdir')
+
 subdir('libdevmap')
 subdir('daemon')
 subdir('fbdev-sim')
 subdir('drivers')
 subdir('tools')
+subdir('packaging')
+
+# A project that has this one as a subproject finds what it would find installed.
+meson.override_dependency('devmap', declare_dependency(dependencies: [devmap_client, fbsim_header]))
+meson.override_find_program('devmap', devmap_tool)
+meson.override_find_program('devmapd', devmapd)
+
 if get_option('tests') and not meson.is_subproject()
   subdir('tests')
 endif

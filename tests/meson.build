@@ -9,6 +9,7 @@ test_arguments = get_option('debug') ? ['-g1'] : []
 
 subdir('support')
 subdir('fuzz')
+subdir('install')
 subdir('fbdev-sim')
 subdir('contract')
 subdir('core')
@@ -18,6 +19,7 @@ subdir('drivers')
 subdir('preload')
 subdir('tools')
 
+test_runners = {}
 foreach name, program : test_programs
   runner = executable(
     name + '-tests',
@@ -26,6 +28,7 @@ foreach name, program : test_programs
     dependencies: [support] + program.get('dependencies', []),
     override_options: test_options,
   )
+  test_runners += {name: runner}
   foreach mode : ['once', 'uffd', 'mprotect', 'mixed', 'container']
     # Every case has a time limit of its own.
     test(
@@ -38,3 +41,5 @@ foreach name, program : test_programs
     )
   endforeach
 endforeach
+
+subdir('vm')

@@ -30,5 +30,5 @@ devmap_tool = executable(
   tool_sources,
   dependencies: tool_dependencies,
   install: true,
-  install_rpath: get_option('prefix') / get_option('libdir'),
+  install_rpath: libdir_rpath,
 )

@@ -59,7 +59,6 @@ libdevmap = shared_library(
 )
 
 devmap_client = declare_dependency(include_directories: public_include, link_with: libdevmap)
-meson.override_dependency('devmap', devmap_client)
 
 # Outside the system's own directories, a program linked with these flags must still find us.
 client_rpath = get_option('prefix') == '/usr' ? [] : ['-Wl,-rpath,${libdir}']

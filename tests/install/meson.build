@@ -1,0 +1,13 @@
+# A program that links a sanitized libdevmap needs the sanitizers' runtime.
+client_compiler = c_compiler.cmd_array()[-1]
+if get_option('b_sanitize') != 'none'
+  client_compiler += ' -fsanitize=' + get_option('b_sanitize')
+endif
+
+test_programs += {
+  'install': {
+    'sources': files('install_test.cpp', 'installed.cpp'),
+    'cpp_args': ['-DCLIENT_COMPILER="@0@"'.format(client_compiler)],
+    'depends': [devmapd, devmap_tool, libdevmap_preload, crc_driver, fbsim_driver, generic_driver],
+  },
+}
