@@ -6,6 +6,8 @@ endif
 # The code under test is compiled again here, with the instrumentation.
 fuzzers = {
   'card': {'sources': fbsim_model_sources, 'dependencies': fbsim_model_needs},
+  'message': {'dependencies': wire},
+  'option': {'sources': driver_option_sources, 'dependencies': fmt},
 }
 fuzz_arguments = ['-fsanitize=fuzzer,address,undefined', '-fno-sanitize-recover=all']
 
@@ -16,7 +18,6 @@ foreach name, fuzzer : fuzzers
     fuzzer.get('sources', []),
     cpp_args: fuzz_arguments + ['-g1'],
     link_args: fuzz_arguments,
-    include_directories: [internal_include, include_directories('../..', '../../daemon')],
     dependencies: fuzzer['dependencies'],
     override_options: ['optimization=1', 'b_sanitize=none'],
     build_by_default: false,

@@ -105,7 +105,8 @@ TEST_CASE("Each program in the docs compiles, and runs against the default daemo
     const Installed copy;
     const InstalledDaemon daemon("fbsim");
     int count = 0;
-    for (const std::string& page : split(shell("cd \"$SOURCE\" && ls README.md docs/*.md"))) {
+    for (const std::string& page : split(shell(
+             "cd \"$SOURCE\" && find . -maxdepth 2 -name README.md -o -path './docs/*.md'"))) {
         for (const std::string& program : programs_in(read_file(DEVMAP_SOURCE_DIR "/" + page))) {
             INFO(page);
             write_file("example.c", program);

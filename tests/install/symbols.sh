@@ -10,9 +10,9 @@ lists=$(dirname "$0")/symbols
 
 exports_of() {
     # A sanitizer's and the linker's own names are not ours.
-    local others='^(__(odr_)?asan|__ubsan|__sanitizer|_end$|_edata$|__bss_start$)'
+    local others='^(__odr_asan|_end$|_edata$|__bss_start$)'
     # A program also exports its copies of its libraries' variables and templates.
-    [[ $1 == *.so ]] || others+='|@|^_Z'
+    [[ $1 == *.so ]] || others+='|@|^_Z|^__(asan|ubsan|sanitizer)_'
     nm --dynamic --defined-only --format=just-symbols "$1" | grep -vE "$others" | LC_ALL=C sort
 }
 
