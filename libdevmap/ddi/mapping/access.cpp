@@ -116,6 +116,7 @@ Access::Outcome Access::deliver(const std::shared_ptr<Handle>& handle) {
                 fault_.page, valid->clipped_to(block_around(*handle, fault_.page, install_reach)));
             if (gate_ != nullptr)
                 gate_->start_grace(*this);
+            waking_ = Clock::now();
             attempt = engine_->install(fault_, handle, window);
             if (attempt == core::Attempt::done) {
                 process_->on_install(*this, window);
@@ -133,7 +134,7 @@ Access::Outcome Access::deliver(const std::shared_ptr<Handle>& handle) {
 void Access::measure() {
     if (timing_ == nullptr)
         return;
-    const Instant now = Clock::now();
+    const Instant now = waking_ ? *waking_ : Clock::now();
     timing_->latency.add(now - start_);
     if (switch_start_) {
         gate_->counts.time_switching += now - *switch_start_;
