@@ -157,8 +157,9 @@ static int crc_attach(dev_info_t* dip, ddi_attach_cmd_t command) {
         goto free_state;
     if (ddi_add_intr(dip, 0, NULL, NULL, crc_interrupt, (caddr_t)unit) != DDI_SUCCESS)
         goto free_registers;
-    if (ddi_create_minor_node(dip, name, S_IFCHR, instance, DDI_PSEUDO, 0) == DDI_SUCCESS &&
-        (unit->model = devmap_model_start(dip, crc_step, &unit->hardware)) != NULL)
+    if (ddi_create_minor_node(dip, name, S_IFCHR, instance, DDI_PSEUDO, 0) == DDI_SUCCESS)
+        unit->model = devmap_model_start(dip, crc_step, &unit->hardware);
+    if (unit->model != NULL)
         return DDI_SUCCESS;
 
     ddi_remove_minor_node(dip, NULL);
@@ -201,7 +202,10 @@ static struct modlinkage linkage = {MODREV_1, {&driver}};
 
 int _init(void) {
     int error = ddi_soft_state_init(&units, sizeof(struct unit), 1);
-    if (error == 0 && (error = mod_install(&linkage)) != 0)
+    if (error != 0)
+        return error;
+    error = mod_install(&linkage);
+    if (error != 0)
         ddi_soft_state_fini(&units);
     return error;
 }

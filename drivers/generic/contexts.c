@@ -29,7 +29,7 @@ static struct context* new_context(struct device* device, const void* image) {
     struct context* context = kmem_zalloc(sizeof *context, KM_SLEEP);
     context->device = device;
     context->image = kmem_alloc(device->layout.context_size, KM_SLEEP);
-    bcopy(image, context->image, device->layout.context_size);
+    memcpy(context->image, image, device->layout.context_size);
     context->serial = ++device->last_serial;
     list_create(&context->handles, sizeof(struct handle), offsetof(struct handle, link));
     /* Whoever looks for a context is looking for one of the newest. */

@@ -67,7 +67,8 @@ TEST_CASE("programs that share the crc unit each get their file's sum", "[modes]
 TEST_CASE("a child continues its parent's running sum, apart from it", "[modes]") {
     const Daemon daemon({"--driver", "crc"});
     Client parent;
-    crc_registers* unit = parent.run([] { return map_unit(MAP_PRIVATE); });
+    auto* unit =
+        static_cast<crc_registers*>(parent.run([]() -> void* { return map_unit(MAP_PRIVATE); }));
     parent.run([=] { add(unit, "1234"); });
     Client child = parent.fork();
     parent.run([=] { add(unit, "567"); });

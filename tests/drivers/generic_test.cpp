@@ -249,8 +249,8 @@ TEST_CASE("the generic driver says what is wrong with its properties") {
         Case{"reg=64,context=0:4,busy=4:1,ready=8:1", "give one busy"},
         Case{"reg=64,context=0:4,ready=4:1,wait_msec=0", "still busy"},
         Case{"reg=64,context=0:4,node=", "node needs a name"});
-    const std::string error =
-        error_of([option = "generic," + options] { Daemon({"--driver", option}); });
+    const std::string option = "generic," + options;
+    const std::string error = error_of([&] { Daemon({"--driver", option}); });
     INFO(error);
     CHECK(contains(error, message));
     CHECK_FALSE(contains(error, "leak"));

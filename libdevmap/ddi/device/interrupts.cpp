@@ -72,7 +72,7 @@ bool has_line(const char* call, dev_info_t* dip, uint_t number) {
 
 void give_cookies(ddi_iblock_cookie_t* cookie, ddi_idevice_cookie_t* device_cookie, uint_t vector) {
     if (cookie != nullptr)
-        *cookie = static_cast<ddi_iblock_cookie_t>(DDI_INTR_PRI(priority));
+        *cookie = reinterpret_cast<ddi_iblock_cookie_t>(std::uintptr_t{priority});
     if (device_cookie != nullptr)
         *device_cookie = {static_cast<ushort_t>(vector), priority};
 }

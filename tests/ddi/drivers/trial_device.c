@@ -90,7 +90,7 @@ TRIAL(registers_are_swapped_as_the_attributes_say) {
     caddr_t base = map_registers(call->dip, DDI_STRUCTURE_BE_ACC, &big);
     EXPECT(map_registers(call->dip, DDI_STRUCTURE_LE_ACC, &little) == base);
     ddi_put64(big, (uint64_t*)base, 0x0102030405060708);
-    EXPECT(bcmp(base, "\1\2\3\4\5\6\7\10", 8) == 0 && ddi_get8(big, (uint8_t*)base) == 1);
+    EXPECT(memcmp(base, "\1\2\3\4\5\6\7\10", 8) == 0 && ddi_get8(big, (uint8_t*)base) == 1);
     EXPECT(ddi_get16(big, (uint16_t*)base) == 0x0102 &&
            ddi_getw(little, (uint16_t*)base) == 0x0201);
     EXPECT(ddi_get32(little, (uint32_t*)(base + 1)) == 0x05040302);

@@ -112,7 +112,7 @@ TRIAL(uiomove_crosses_the_parts_of_a_request) {
     EXPECT(uiomove("abc", 3, UIO_READ, &uio) == 0 && uio.uio_resid == 2 && uio.uio_loffset == 13);
     EXPECT(uwritec(&uio) == '.' && ureadc('z', &uio) == 0);
     EXPECT(uwritec(&uio) == -1 && uiomove("more", 4, UIO_READ, &uio) == 0);
-    EXPECT(bcmp(first, "ab", 2) == 0 && strcmp(second, "c.z") == 0);
+    EXPECT(memcmp(first, "ab", 2) == 0 && strcmp(second, "c.z") == 0);
     EXPECT(ddi_copyin("xy", first, 2, FKIOCTL) == 0 && first[1] == 'y');
 }
 

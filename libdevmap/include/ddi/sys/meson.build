@@ -44,7 +44,7 @@ foreach name : [
   configure_file(
     input: alias_header,
     output: name + '.h',
-    copy: true,
+    configuration: {},
     install_dir: ddi_include_dir / 'sys',
   )
 endforeach

@@ -11,7 +11,7 @@ foreach name : [
   configure_file(
     input: alias_header,
     output: name + '.h',
-    copy: true,
+    configuration: {},
     install_dir: ddi_include_dir / 'vm',
   )
 endforeach
