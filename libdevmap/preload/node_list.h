@@ -7,7 +7,7 @@
 
 namespace devmap::preload {
 
-/// Holds NAME:MAJOR:MINOR for each node, with slashes between them, since no name has one.
+/// Holds NAME:MAJOR:MINOR for each node, with slashes between them, which no file's name has.
 constexpr const char* node_list_variable = "DEVMAP_NODES";
 
 /// Linux's major number for frame buffers.

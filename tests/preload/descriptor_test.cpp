@@ -223,6 +223,7 @@ TEST_CASE("A mapping outlives the closing of every descriptor", "[modes]") {
               CHECK(error_from(::fcntl(high, F_GETFD)) == EBADF);
               ++page[0];
               CHECK(next_bytes(open_fb0().get(), 1) == std::string(page, 1));
+              CHECK(card.daemon.total("clients") == 1); // It has not had to connect again.
           }) == 0);
 }
 

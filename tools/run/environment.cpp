@@ -81,6 +81,14 @@ std::vector<ListedNode> list_nodes() {
             nodes.push_back(
                 with_linux_numbers({node.at("name"), node.at("major"), node.at("minor")}));
     }
+    std::erase_if(nodes, [](const ListedNode& node) {
+        const bool has_slash = node.name.find('/') != std::string::npos;
+        if (has_slash)
+            fmt::print(stderr,
+                       "devmap run: the node {} cannot be in /dev, as its name has a slash\n",
+                       node.name);
+        return has_slash;
+    });
     return nodes;
 }
 
