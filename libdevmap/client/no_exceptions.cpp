@@ -5,11 +5,11 @@
 
 namespace std {
 
-[[gnu::weak, noreturn]] void __throw_out_of_range_fmt(const char* /*format*/, ...) {
+[[gnu::weak]] void __throw_out_of_range_fmt(const char* /*format*/, ...) {
     abort();
 }
 
-[[gnu::weak, noreturn]] void __throw_system_error(int /*error*/) {
+[[gnu::weak]] void __throw_system_error(int /*error*/) {
     abort();
 }
 
