@@ -121,7 +121,7 @@ TEST_CASE("An invalid mapping can be the buffer for a file or for a node", "[mod
         CHECK(::pwrite(file.get(), it.buffer, length, 8) == ssize_t{length});
         it.fill();
         CHECK(::pread(file.get(), it.buffer, length, 8) == ssize_t{length});
-        CHECK(difference({it.buffer, length}, bytes) == "");
+        CHECK(first_difference({it.buffer, length}, bytes) == none);
     }
 }
 
@@ -131,7 +131,7 @@ TEST_CASE("A short read changes no more of a mapping than it delivers", "[modes]
     const std::string before = it.fill();
     const Descriptor file(::open("file", O_RDONLY));
     CHECK(::read(file.get(), it.buffer, length) == 5);
-    CHECK(difference({it.buffer, length}, "short" + before.substr(5)) == "");
+    CHECK(first_difference({it.buffer, length}, "short" + before.substr(5)) == none);
 }
 
 TEST_CASE("A read stops where the mapping forbids it, and loses nothing", "[modes]") {
@@ -146,7 +146,8 @@ TEST_CASE("A read stops where the mapping forbids it, and loses nothing", "[mode
     REQUIRE(::mprotect(memory + page, page, PROT_READ) == 0);
     CHECK(error_from(::read(file.get(), memory + page, page)) == EFAULT);
     CHECK(::read(file.get(), memory, 2 * page) == static_cast<ssize_t>(page));
-    CHECK(difference(card.peek(2 * page), bytes.substr(0, page) + std::string(page, '\0')) == "");
+    CHECK(first_difference(card.peek(2 * page), bytes.substr(0, page) + std::string(page, '\0')) ==
+          none);
     CHECK(::lseek(file.get(), 0, SEEK_CUR) == static_cast<off_t>(page));
 }
 

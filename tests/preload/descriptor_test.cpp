@@ -227,6 +227,13 @@ TEST_CASE("A mapping outlives the closing of every descriptor", "[modes]") {
           }) == 0);
 }
 
+void take_numbers(int source, int first, int end) {
+    for (int number = first; number < end; ++number) {
+        REQUIRE(error_from(::fcntl(number, F_GETFD)) == EBADF);
+        REQUIRE(::dup2(source, number) == number);
+    }
+}
+
 TEST_CASE("A mapping outlives dup2 onto every number", "[modes]") {
     const Card card;
     CHECK(in_client([&] {
@@ -234,10 +241,7 @@ TEST_CASE("A mapping outlives dup2 onto every number", "[modes]") {
               const Descriptor node = open_fb0();
               char* page = map_first_page(node.get());
               const Descriptor null(::open("/dev/null", O_RDONLY));
-              for (int number = 100; number < 400; ++number) {
-                  REQUIRE(error_from(::fcntl(number, F_GETFD)) == EBADF);
-                  REQUIRE(::dup2(null.get(), number) == number);
-              }
+              take_numbers(null.get(), 100, 400);
               page[0] = 'm';
               CHECK(next_bytes(node.get(), 1) == "m");
           }) == 0);
@@ -258,7 +262,7 @@ TEST_CASE("Threads use nodes at once") {
         });
     }
     threads.clear();
-    CHECK(difference(card.peek(bytes.size()), bytes) == "");
+    CHECK(first_difference(card.peek(bytes.size()), bytes) == none);
 }
 
 TEST_CASE("A signal handler uses a node while the thread it interrupted does", "[modes]") {

@@ -36,13 +36,13 @@ TEST_CASE("ffmpeg draws on the screen and records it", "[uffd][mprotect]") {
 
     const std::string drawn = shell("ffmpeg -v error -f lavfi -i testsrc=size=320x240" + one_frame +
                                     " -f fbdev /dev/fb0" + one_frame + " -f rawvideo -");
-    CHECK(difference(card.peek(size), drawn) == "");
+    CHECK(first_difference(card.peek(size), drawn) == none);
 
     const std::string shown = noise(size);
     card.poke(shown);
     const std::string recorded =
         shell("ffmpeg -v error -probesize 32 -f fbdev -i /dev/fb0" + one_frame + " -f rawvideo -");
-    CHECK(difference(recorded, shown) == "");
+    CHECK(first_difference(recorded, shown) == none);
 }
 
 TEST_CASE("fbcat captures the screen", "[modes]") {
@@ -53,7 +53,7 @@ TEST_CASE("fbcat captures the screen", "[modes]") {
     std::string expected = "P6 320 240 255\n";
     for (std::size_t at = 0; at < shown.size(); at += 4)
         expected += {shown[at + 2], shown[at + 1], shown[at]};
-    CHECK(difference(shell("fbcat /dev/fb0"), expected) == "");
+    CHECK(first_difference(shell("fbcat /dev/fb0"), expected) == none);
 }
 
 TEST_CASE("fbset shows the mode, and changes it for good", "[uffd][mprotect]") {
@@ -84,7 +84,7 @@ TEST_CASE("Ordinary tools write to the screen", "[uffd][mprotect]") {
         const std::string bytes = noise(screen_bytes, ++seed);
         write_file("in", bytes);
         shell(script);
-        CHECK(difference(card.peek(screen_bytes), bytes) == "");
+        CHECK(first_difference(card.peek(screen_bytes), bytes) == none);
     }
 }
 
@@ -97,7 +97,7 @@ TEST_CASE("Ordinary tools read the screen", "[uffd][mprotect]") {
           "cp /dev/fb0 out; cat out", "base64 </dev/fb0 | base64 -d", "cat /dev/stdin </dev/fb0",
           "{ dd bs=999 count=1 status=none; cat; } </dev/fb0"}) {
         INFO(script);
-        CHECK(difference(shell(script), bytes) == "");
+        CHECK(first_difference(shell(script), bytes) == none);
     }
     CHECK(shell("dd if=/dev/fb0 bs=4 skip=100 count=1 status=none") == bytes.substr(400, 4));
 }
@@ -138,8 +138,8 @@ with mmap.mmap(fd, width * height * 4) as screen, open("in", "rb") as source:
 with mmap.mmap(fd, width * height * 4) as screen, open("out", "wb") as copy:
     print(copy.write(screen))
 END)") == "307200\n307200\n");
-    CHECK(difference(card.peek(screen_bytes), "py" + bytes.substr(2)) == "");
-    CHECK(difference(read_file("out"), "py" + bytes.substr(2)) == "");
+    CHECK(first_difference(card.peek(screen_bytes), "py" + bytes.substr(2)) == none);
+    CHECK(first_difference(read_file("out"), "py" + bytes.substr(2)) == none);
 }
 
 constexpr int painter_count = 4;
@@ -197,7 +197,7 @@ TEST_CASE("ffmpeg draws while accelerated clients switch contexts beside it", "[
     std::string expected = frames.substr(frames.size() - screen_bytes / 2);
     for (int y = 0; y < half_height; ++y)
         expected += row;
-    CHECK(difference(card.peek(screen_bytes), expected) == "");
+    CHECK(first_difference(card.peek(screen_bytes), expected) == none);
 }
 
 } // namespace

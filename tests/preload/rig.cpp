@@ -47,13 +47,10 @@ std::string noise(std::size_t length, unsigned seed) {
     return bytes;
 }
 
-std::string difference(std::string_view one, std::string_view other) {
+std::ptrdiff_t first_difference(std::string_view one, std::string_view other) {
     if (one == other)
-        return "";
-    if (one.size() != other.size())
-        return std::to_string(one.size()) + " bytes against " + std::to_string(other.size());
-    const auto* first = std::mismatch(one.begin(), one.end(), other.begin()).first;
-    return "byte " + std::to_string(first - one.begin());
+        return none;
+    return std::mismatch(one.begin(), one.end(), other.begin(), other.end()).first - one.begin();
 }
 
 Words redirected(const Words& command, const Words& options) {

@@ -34,8 +34,9 @@ public:
 /// Bytes with no pattern, the same for the same seed.
 std::string noise(std::size_t length, unsigned seed = 1);
 
-/// Compares without printing megabytes. Gives "" or where they first differ.
-std::string difference(std::string_view one, std::string_view other);
+constexpr std::ptrdiff_t none = -1;
+/// Compares so that a failure prints an offset, not megabytes.
+std::ptrdiff_t first_difference(std::string_view one, std::string_view other);
 
 /// The errno of a call that returned `result`, or 0 if it succeeded.
 inline int error_from(long result) {

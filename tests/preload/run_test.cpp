@@ -121,7 +121,7 @@ TEST_CASE("--screenshot saves what the command left, even if it failed", "[modes
           3);
     const std::string pixels =
         run({"ffmpeg", "-i", file, "-f", "rawvideo", "-pix_fmt", "rgb24", "-"}).out;
-    CHECK(difference(pixels, "rgbRGB" + std::string(screen_bytes / 4 * 3 - 6, '\0')) == "");
+    CHECK(first_difference(pixels, "rgbRGB" + std::string(screen_bytes / 4 * 3 - 6, '\0')) == none);
 }
 
 TEST_CASE("A mistake is reported before the command runs") {

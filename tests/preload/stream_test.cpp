@@ -27,8 +27,8 @@ TEST_CASE("A stream reads, writes and seeks in video memory") {
     CHECK(std::fread(all.data(), 1, all.size(), stream) == video_memory_bytes);
     CHECK(std::feof(stream) != 0);
     CHECK(std::fclose(stream) == 0);
-    CHECK(difference(all.substr(0, 100'002), bytes + "42") == "");
-    CHECK(difference(card.peek(100'002), bytes + "42") == "");
+    CHECK(first_difference(all.substr(0, 100'002), bytes + "42") == none);
+    CHECK(first_difference(card.peek(100'002), bytes + "42") == none);
 }
 
 TEST_CASE("A stream reports the end of video memory") {
@@ -97,10 +97,10 @@ TEST_CASE("C++ file streams work on a node") {
     const std::string bytes = noise(50'000);
     std::fstream stream("/dev/fb0", std::ios::in | std::ios::out | std::ios::binary);
     stream.seekp(100) << "head" << bytes << std::flush;
-    CHECK(difference(card.peek(50'004, 100), "head" + bytes) == "");
+    CHECK(first_difference(card.peek(50'004, 100), "head" + bytes) == none);
     std::string back(bytes.size(), '\0');
     CHECK(stream.seekg(104).read(back.data(), std::ssize(back)).good());
-    CHECK(difference(back, bytes) == "");
+    CHECK(first_difference(back, bytes) == none);
 }
 
 } // namespace
