@@ -71,18 +71,28 @@ void make_mappings(const os::Descriptor& node, int count, const std::function<vo
 
 void make_cuts(const os::Descriptor& node, int count, const std::function<void()>& at_peak) {
     const std::size_t page = os::page_size();
-    const Mapping mapping(2 * page * count, read_write, MAP_SHARED, node, 0);
-    volatile Word& word = mapping.as<volatile Word>()[page / sizeof(Word)];
+    // Not a Mapping: that would in the end unmap the holes too, and whatever has moved into them.
+    void* const start =
+        ::devmap_mmap(nullptr, 2 * page * count, read_write, MAP_SHARED, node.get(), 0);
+    if (start == MAP_FAILED)
+        os::fail("cannot map the device");
+    const auto unmap_every_other_page = [&](std::size_t first) {
+        // A prime stride reaches them all, in an order that favours no data structure.
+        constexpr std::size_t stride = 7919;
+        for (int i = 0; i < count; ++i) {
+            const std::size_t index = first + 2 * (i * stride % count);
+            if (::munmap(static_cast<char*>(start) + index * page, page) != 0)
+                os::fail("cannot cut a mapping");
+        }
+    };
+
+    volatile Word& word = static_cast<volatile Word*>(start)[page / sizeof(Word)];
     const auto stamp = static_cast<Word>(::getpid());
     word = stamp;
-    // A prime stride cuts out every other page, in an order that favours no data structure.
-    constexpr std::size_t stride = 7919;
-    for (int i = 0; i < count; ++i) {
-        if (::munmap(mapping.as<char>() + 2 * page * (i * stride % count), page) != 0)
-            os::fail("cannot cut a mapping");
-    }
+    unmap_every_other_page(0);
     expect("a word that survived the cuts", word, stamp);
     at_peak();
+    unmap_every_other_page(1);
 }
 
 struct Cost {

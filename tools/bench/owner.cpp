@@ -251,7 +251,7 @@ Findings measure_busy_clients(Effort effort) {
 
     const std::chrono::milliseconds window(effort.pick(160, 20));
     Findings findings;
-    effort.repeat(5s, [&] {
+    effort.repeat(4s, [&] {
         const Samples shares = together.rates(window);
         findings.add("devmap", {sum(shares)});
         findings.add("fairness", {fairness(shares)});

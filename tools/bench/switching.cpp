@@ -59,7 +59,7 @@ Findings measure_switch(Effort effort) {
     if (obstacle.empty())
         contenders.push_back(
             floor.emplace(bare_userfaultfd(Turns::seats)).contender("floor", turns));
-    Findings findings = effort.alternate(5s, contenders);
+    Findings findings = effort.alternate(4s, contenders);
     if (!floor)
         findings.obstacles["floor"] = obstacle;
     return findings;
@@ -94,7 +94,7 @@ Findings measure_crowded_switch(Effort effort) {
     });
     const int turns = turns_in_round(effort);
     return effort.alternate(
-        3s, {crowded.contender("devmap", turns), quiet.contender("2 clients", turns)});
+        2s, {crowded.contender("devmap", turns), quiet.contender("2 clients", turns)});
 }
 
 } // namespace devmap::tools::bench
