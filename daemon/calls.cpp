@@ -182,8 +182,7 @@ private:
                 is_sent &&
                 channel_.send(
                     wire::Piece{.pages = engine::to_extent(handle->pages),
-                                .address = raw(mapping.address +
-                                               (handle->pages.begin - mapping.pages.begin)),
+                                .address = raw(handle->address),
                                 .file_offset = backing.memory->file_offset() + backing.offset,
                                 .max_protection = backing.max_protection,
                                 .engine = is_watched ? wire::uffd_engine : wire::mprotect_engine},

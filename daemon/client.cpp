@@ -149,6 +149,11 @@ void Client::handle(const wire::Unmapped& notice, os::Received& /*received*/) {
     check_weight();
 }
 
+void Client::handle(const wire::Moved& notice, os::Received& /*received*/) {
+    process_->on_move(MappingId{notice.mapping}, engine::to_pages(notice.pages),
+                      ClientAddress{notice.address});
+}
+
 void Client::handle(const wire::Done& notice, os::Received& /*received*/) {
     link_->on_done(notice);
 }

@@ -66,6 +66,7 @@ private:
     void handle(const wire::AddChannel& notice, os::Received& received);
     void handle(const wire::Fault& notice, os::Received& received);
     void handle(const wire::Unmapped& notice, os::Received& received);
+    void handle(const wire::Moved& notice, os::Received& received);
     void handle(const wire::Done& notice, os::Received& received);
     void handle(const auto& /*notice*/, os::Received& /*received*/) {
         dismiss("it sent a message out of turn");

@@ -58,6 +58,9 @@ void follow(Span from, Span to) {
             region.span = {region.span.begin - from.begin + to.begin,
                            region.span.end - from.begin + to.begin};
             library.add_region(region);
+            if (region.engine == wire::mprotect_engine && region.mapping != 0)
+                region.connection->notify(
+                    wire::Moved{region.mapping, region.pages(), region.span.begin});
         });
     }
     if (added && to.length() > kept.length()) {

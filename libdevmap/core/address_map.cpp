@@ -48,14 +48,13 @@ std::vector<Segment> AddressMap::remove(AddressRange hole) {
 }
 
 std::vector<Segment> AddressMap::move(AddressRange from, ClientAddress to) {
-    const std::vector<Segment> moving = remove(from);
-    std::vector<Segment> replaced = remove(AddressRange::of(to, from.length()));
-    for (Segment segment : moving) {
+    std::vector<Segment> moving = remove(from);
+    for (Segment& segment : moving) {
         segment.addresses = AddressRange::of(to + (segment.addresses.begin - from.begin),
                                              segment.addresses.length());
         add(segment);
     }
-    return replaced;
+    return moving;
 }
 
 std::vector<Segment> AddressMap::segments() const {

@@ -33,7 +33,7 @@ public:
 
     /// Returns what was removed, in ascending order.
     std::vector<Segment> remove(AddressRange hole);
-    /// Returns what was at the target.
+    /// The target must be free. Returns what has moved, as it now lies.
     std::vector<Segment> move(AddressRange from, ClientAddress to);
 
     std::vector<Segment> segments() const;

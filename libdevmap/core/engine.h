@@ -43,11 +43,12 @@ public:
     virtual void refuse(const Fault& fault) = 0;
 };
 
-/// What engines report to. Neither call sleeps.
+/// What engines report to. No call sleeps.
 class EngineListener {
 public:
     virtual void on_fault(Engine& engine, const Fault& fault) = 0;
     virtual void on_unmap(MappingId mapping, PageRange pages) = 0;
+    virtual void on_move(MappingId mapping, PageRange pages, ClientAddress to) = 0;
 
 protected:
     ~EngineListener() = default;

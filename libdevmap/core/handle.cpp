@@ -25,7 +25,11 @@ PageRange Handle::pages_on(std::uint64_t first_byte, std::uint64_t length) const
 }
 
 Handle Handle::piece(PageRange part) const {
-    Handle made{.pages = part, .backing = backing, .hold = hold, .stale = stale.within(part)};
+    Handle made{.pages = part,
+                .address = address + (part.begin - pages.begin),
+                .backing = backing,
+                .hold = hold,
+                .stale = stale.within(part)};
     made.backing.offset = memory_offset(part.begin);
     return made;
 }

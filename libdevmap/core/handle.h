@@ -26,6 +26,7 @@ struct Backing {
 /// fault on a valid page is none of the driver's business.
 struct Handle {
     PageRange pages;
+    ClientAddress address{}; ///< Of the first page. It only puts handles in order.
     Backing backing;
     Duration hold{};
 

@@ -85,9 +85,12 @@ void UffdEngine::on_layout_event(const uffd_msg& event) {
         report(layout_.remove(addresses_of(event)));
     } else if (event.event == UFFD_EVENT_REMAP) {
         has_moved_ = true;
-        report(
-            layout_.move(AddressRange::of(ClientAddress{event.arg.remap.from}, event.arg.remap.len),
-                         ClientAddress{event.arg.remap.to}));
+        const auto from =
+            AddressRange::of(ClientAddress{event.arg.remap.from}, event.arg.remap.len);
+        const ClientAddress to{event.arg.remap.to};
+        report(layout_.remove(AddressRange::of(to, from.length())));
+        for (const core::Segment& segment : layout_.move(from, to))
+            listener_->on_move(segment.mapping, segment.pages(), segment.addresses.begin);
     }
 }
 

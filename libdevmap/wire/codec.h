@@ -51,6 +51,9 @@ inline bool is_sound(const Fault& fault) {
 inline bool is_sound(const Unmapped& unmapped) {
     return is_page_extent(unmapped.pages);
 }
+inline bool is_sound(const Moved& moved) {
+    return is_page_extent(moved.pages);
+}
 inline bool is_sound(const Open& open) {
     return open.node.back() == '\0';
 }

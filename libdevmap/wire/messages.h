@@ -90,7 +90,16 @@ struct Inspect {
     Topic topic;
 };
 
-using Notice = std::variant<Hello, Attach, Watch, AddChannel, Fault, Unmapped, Done, Inspect>;
+/// mremap has moved pages that the kernel will not report.
+struct Moved {
+    static constexpr std::uint32_t tag = 9;
+    std::uint64_t mapping;
+    Extent pages;
+    std::uint64_t address;
+};
+
+using Notice =
+    std::variant<Hello, Attach, Watch, AddChannel, Fault, Unmapped, Moved, Done, Inspect>;
 
 // Orders: daemon to client, on the connection.
 

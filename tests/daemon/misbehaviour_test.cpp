@@ -167,7 +167,8 @@ TEST_CASE("well-formed nonsense harms no one", "[uffd][container]") {
         while (wire::receive<wire::Reply>(channel.get()).as<wire::Piece>() != nullptr) {
         }
         for (int i = 0; i < 6; ++i) {
-            send_scrambled<wire::Fault, wire::Unmapped, wire::Done>(client.socket, dice, open);
+            send_scrambled<wire::Fault, wire::Unmapped, wire::Moved, wire::Done>(client.socket,
+                                                                                 dice, open);
             send_scrambled<wire::Map, wire::Ioctl, wire::Transfer, wire::Seek, wire::Fork,
                            wire::Copied, wire::Interrupt>(client.add_channel(), dice, open);
         }

@@ -7,11 +7,11 @@
 namespace devmap::ddi {
 namespace {
 
-/// A parent's mapping as it was when the fork began, and the child's that is being made from it.
+/// The child's copy of one mapping, while it is being made.
 struct Inheritance {
-    std::list<Process::Use> originals;
-    std::list<PageRange> holes;
     std::shared_ptr<Mapping> copy;
+    std::list<PageRange> holes; ///< Those that the parent had when the fork began.
+    bool has_failed = false;
 };
 
 int ask_driver(Handle& parent, Handle& child) {
@@ -24,20 +24,17 @@ int ask_driver(Handle& parent, Handle& child) {
     });
 }
 
-/// Returns false at the first handle that the driver refuses.
-bool duplicate(Inheritance& inheritance) {
-    for (const Process::Use& use : inheritance.originals) {
-        Handle& parent = use.handle();
-        const auto child = parent.derive(parent.pages, inheritance.copy);
-        if (const int error = ask_driver(parent, *child)) {
-            log::info(
-                "devmap_dup of {} returned {}; that mapping gives SIGBUS in the child of pid {}",
-                parent.device().name(), error, parent.process().identity().pid());
-            return false;
-        }
+void duplicate(Handle& parent, Inheritance& inheritance) {
+    const auto child = parent.derive(parent.pages, inheritance.copy);
+    const int error = ask_driver(parent, *child);
+    if (error == 0) {
         inheritance.copy->handles.add(child);
+        return;
     }
-    return true;
+    log::info("devmap_dup of {} returned {}; that mapping gives SIGBUS in the child of pid {}",
+              parent.device().name(), error, parent.process().identity().pid());
+    inheritance.has_failed = true;
+    inheritance.holes = {core::all_pages};
 }
 
 } // namespace
@@ -48,29 +45,33 @@ void Process::fork(
     // A handle that is being cut at this moment can be neither used nor left out.
     changed_.wait_until([this] { return cuts_.empty() || cut_awaits_driver_; });
 
-    std::list<Inheritance> inheritances;
-    for (const auto& mapping : mappings_by_address()) {
-        Inheritance& inheritance = inheritances.emplace_back();
-        mapping->handles.for_each(core::all_pages, [&](const auto& handle) {
-            inheritance.originals.emplace_back(*handle);
-        });
-        inheritance.holes = mapping->holes;
-        inheritance.copy = std::make_shared<Mapping>(Mapping{.id = mapping->id,
-                                                             .process = child.shared_from_this(),
-                                                             .engine = engine_for(*mapping->engine),
-                                                             .node = mapping->node,
-                                                             .node_name = mapping->node_name,
-                                                             .is_private = mapping->is_private,
-                                                             .address = mapping->address,
-                                                             .pages = mapping->pages});
+    std::map<MappingId, Inheritance> inheritances;
+    std::list<Use> originals;
+    for (const auto& handle : handles_by_address()) {
+        originals.emplace_back(*handle);
+        const Mapping& mapping = *handle->mapping;
+        if (inheritances.contains(mapping.id))
+            continue;
+        inheritances[mapping.id] = {
+            std::make_shared<Mapping>(Mapping{.id = mapping.id,
+                                              .process = child.shared_from_this(),
+                                              .engine = engine_for(*mapping.engine),
+                                              .node = mapping.node,
+                                              .node_name = mapping.node_name,
+                                              .is_private = mapping.is_private,
+                                              .address = mapping.address,
+                                              .pages = mapping.pages}),
+            mapping.holes};
     }
-    for (; !inheritances.empty(); inheritances.pop_front()) {
-        Inheritance& inheritance = inheritances.front();
-        if (!duplicate(inheritance))
-            inheritance.holes = {core::all_pages};
+    for (const Use& original : originals) {
+        Inheritance& inheritance = inheritances.at(original.handle().mapping->id);
+        if (!inheritance.has_failed)
+            duplicate(original.handle(), inheritance);
+    }
+    for (const auto& [id, inheritance] : inheritances) {
         child.add_mapping(inheritance.copy);
         for (const PageRange hole : inheritance.holes)
-            child.on_unmap(inheritance.copy->id, hole);
+            child.on_unmap(id, hole);
     }
 }
 

@@ -46,7 +46,7 @@ void Handle::publish() {
     cookie_->dh_dev = setup.dev;
     cookie_->dh_uoff = static_cast<offset_t>(pages.begin);
     cookie_->dh_len = pages.length();
-    cookie_->dh_uvaddr = as_pointer(mapping->address + (pages.begin - mapping->pages.begin));
+    cookie_->dh_uvaddr = as_pointer(address);
     cookie_->dh_roff = static_cast<offset_t>(backing.offset);
     cookie_->dh_cookie = setup.umem;
     cookie_->dh_maxprot = static_cast<uint_t>(backing.max_protection) | PROT_USER;

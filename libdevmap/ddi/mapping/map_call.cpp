@@ -138,20 +138,26 @@ int MapCall::set_up(dev_t dev, std::int64_t offset, std::size_t length, int prot
 int MapCall::collect_handles(dev_t dev, int max_protection,
                              std::vector<std::shared_ptr<Handle>>& handles) {
     bool is_watchable = true;
+    bool stays_watchable = true;
     for (PageRange rest = mapping_->pages; !rest.empty(); rest.begin = handles.back()->pages.end) {
         if (handles.size() == max_handles_per_mmap)
             return ENOMEM;
         Handle& handle = *handles.emplace_back(std::make_shared<Handle>(
-            core::Handle{.pages = rest}, Handle::Setup{.device = &device_, .dev = dev}, mapping_));
+            core::Handle{.pages = rest,
+                         .address = mapping_->address + (rest.begin - mapping_->pages.begin)},
+            Handle::Setup{.device = &device_, .dev = dev}, mapping_));
         if (const int error = ask_for_handle(handle))
             return error;
         if (mapping_->is_private && handle.callbacks().devmap_access == nullptr)
             return EINVAL;
         handle.backing.max_protection &= max_protection;
         handle.publish();
-        is_watchable = is_watchable && will_stay_watchable(handle);
+        is_watchable = is_watchable && handle.backing.memory->is_watchable();
+        stays_watchable = stays_watchable && will_stay_watchable(handle);
     }
-    mapping_->engine = request_.pick_engine(is_watchable);
+    mapping_->engine = request_.pick_engine(stays_watchable);
+    if (!mapping_->engine) // Then it is the remap that fails, if one is ever made.
+        mapping_->engine = request_.pick_engine(is_watchable);
     return mapping_->engine ? 0 : ENOTSUP;
 }
 

@@ -27,6 +27,18 @@ void Process::add_mapping(const std::shared_ptr<Mapping>& mapping) {
         on_unmap(mapping->id, core::all_pages);
 }
 
+void Process::on_move(MappingId id, PageRange pages, ClientAddress to) {
+    const Mapping* mapping = find_mapping(id);
+    if (mapping == nullptr)
+        return;
+    mapping->handles.for_each(pages, [&](const auto& handle) {
+        if (pages.contains(handle->pages.begin)) {
+            handle->address = to + (handle->pages.begin - pages.begin);
+            handle->publish();
+        }
+    });
+}
+
 void Process::on_fault(core::Engine& engine, const core::Fault& fault) {
     if (is_exiting_)
         return;
@@ -105,11 +117,12 @@ bool Process::note_switch(const core::Fault& fault) {
            last->page != fault.page;
 }
 
-std::vector<std::shared_ptr<Mapping>> Process::mappings_by_address() const {
-    std::vector<std::shared_ptr<Mapping>> all;
-    all.reserve(mappings_.size());
+std::vector<std::shared_ptr<Handle>> Process::handles_by_address() const {
+    std::vector<std::shared_ptr<Handle>> all;
+    all.reserve(handle_count_);
     for (const auto& [id, mapping] : mappings_)
-        all.push_back(mapping);
+        mapping->handles.for_each(core::all_pages,
+                                  [&all](const auto& handle) { all.push_back(handle); });
     std::sort(all.begin(), all.end(),
               [](const auto& a, const auto& b) { return a->address < b->address; });
     return all;

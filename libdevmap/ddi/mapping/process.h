@@ -33,6 +33,7 @@ public:
 
     void on_fault(core::Engine& engine, const core::Fault& fault) override;
     void on_unmap(MappingId id, PageRange pages) override;
+    void on_move(MappingId id, PageRange pages, ClientAddress to) override;
 
     /// Sleeps until the driver has heard of the unmaps so far, unless it is in no state to.
     void wait_for_unmaps();
@@ -80,7 +81,7 @@ private:
 
     void cut_all();
     void cut(Mapping& mapping, const std::shared_ptr<Handle>& handle, PageRange hole);
-    std::vector<std::shared_ptr<Mapping>> mappings_by_address() const;
+    std::vector<std::shared_ptr<Handle>> handles_by_address() const;
 
     Mapper& mapper_;
     Identity identity_;

@@ -54,8 +54,8 @@ void Process::exit() {
     is_exiting_ = true;
     for (const Access& access : accesses_)
         fiber::Scheduler::current().interrupt(*access.fiber);
-    for (const auto& mapping : mappings_by_address())
-        on_unmap(mapping->id, core::all_pages);
+    for (const auto& handle : handles_by_address())
+        on_unmap(handle->mapping->id, handle->pages);
     for (const auto& [device, count] : handles_per_device_)
         mapper_.gate_of(*device).release(*this);
 }
