@@ -32,6 +32,8 @@ public:
     Answer operator()(const wire::Open& request) {
         if (client_.open_token().use_count() > max_opens_per_client)
             return failure(EMFILE);
+        if (!server_.has_memory_to_spare())
+            return failure(ENOMEM);
         // A descriptor that was closed, or a process that exited, before this call was made must be
         // closed for the driver too.
         server_.loop().catch_up();
@@ -64,6 +66,8 @@ public:
         const auto entry = descriptor(request.open);
         if (!entry || !client_.link().has_lease())
             return failure(EBADF);
+        if (!server_.has_memory_to_spare())
+            return failure(ENOMEM);
         ddi::MapCall call(process_, caller_,
                           {.id = MappingId{request.mapping},
                            .address = ClientAddress{request.address},

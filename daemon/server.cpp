@@ -1,6 +1,7 @@
 #include "server.h"
 
 #include "client.h"
+#include "os/memory_reserve.h"
 #include "wire/codec.h"
 
 #include <sys/resource.h>
@@ -38,7 +39,14 @@ int Server::room_for_client(int descriptor) {
             "turning a client away: descriptors are running out (raise the limit with ulimit -n)");
         return ENFILE;
     }
-    return 0;
+    return has_memory_to_spare() ? 0 : ENOMEM;
+}
+
+bool Server::has_memory_to_spare() {
+    if (os::memory_reserve::fill())
+        return true;
+    complain("memory has run out; refusing new clients, descriptors and mappings");
+    return false;
 }
 
 std::size_t Server::connections_of(pid_t pid) const {

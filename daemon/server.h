@@ -38,6 +38,7 @@ public:
     const std::map<ProcessId, std::shared_ptr<Client>>& clients() const { return clients_; }
     /// 0, or why one more client, whose socket is `descriptor`, cannot be had.
     int room_for_client(int descriptor);
+    bool has_memory_to_spare();
     std::size_t connections_of(pid_t pid) const;
     std::shared_ptr<Client> add_client(os::Descriptor socket, const ucred& credentials);
     /// The drivers are done with it. It counts against the limit until it is forgotten, too.

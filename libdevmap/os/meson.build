@@ -14,6 +14,7 @@ os = declare_dependency(
     'device_memory.cpp',
     'installation.cpp',
     'log.cpp',
+    'memory_reserve.cpp',
     cpp_args: [
       '-DDEVMAP_BINDIR="@0@"'.format(get_option('prefix') / get_option('bindir')),
       '-DDEVMAP_PRIVATE_LIBDIR="@0@"'.format(get_option('prefix') / private_libdir),

@@ -7,6 +7,7 @@
 #include "ddi/services/thread.h"
 #include "fiber/scheduler.h"
 #include "os/log.h"
+#include "os/memory_reserve.h"
 
 #include <cstring>
 #include <map>
@@ -62,7 +63,7 @@ std::string describe_site(const void* site) {
 } // namespace
 
 void wait_for_memory(const char* call, std::size_t size, const std::function<bool()>& attempt) {
-    if (attempt())
+    if (attempt() || (os::memory_reserve::spend() && attempt()))
         return;
     log::warning("{} waits in {} for {} bytes of memory",
                  describe(DriverCall::required(call).origin()), call, size);
