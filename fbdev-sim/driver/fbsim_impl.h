@@ -70,7 +70,8 @@ typedef struct {
     struct fbsim* regs;
     fbsim_card_t* card; /* only in a step, or with the model paused */
     devmap_model_t* model;
-    hrtime_t last_work; /* only in a step */
+    hrtime_t linger_end; /* only in a step, as is the next; 0 while not lingering */
+    uint_t lingers_to_skip;
     bool has_interrupt;
     kmutex_t interrupt_lock;
     kcondvar_t interrupted;

@@ -3,6 +3,8 @@
 
 /* How long the card watches an empty queue: enough for a client that it woke to refill it. */
 #define LINGER_NSEC 100000
+/* Watching delays a client that needs this processor, so one watch in vain skips a few more. */
+#define LINGERS_SKIPPED 7
 
 ddi_device_acc_attr_t fbsim_access_attributes = {
     .devacc_attr_version = DDI_DEVICE_ATTR_V0,
@@ -10,18 +12,28 @@ ddi_device_acc_attr_t fbsim_access_attributes = {
     .devacc_attr_dataorder = DDI_STRICTORDER_ACC,
 };
 
+/* The queue is empty. Returns whether to keep watching it. */
+static bool linger(fbsim_t* sc, bool has_just_worked) {
+    if (has_just_worked && sc->lingers_to_skip > 0) {
+        sc->lingers_to_skip--;
+    } else if (has_just_worked) {
+        sc->linger_end = gethrtime() + LINGER_NSEC;
+    } else if (sc->linger_end != 0 && gethrtime() >= sc->linger_end) {
+        sc->linger_end = 0;
+        sc->lingers_to_skip = LINGERS_SKIPPED;
+    }
+    return sc->linger_end != 0;
+}
+
 /* Runs on the model's thread. */
 static int step(void* arg) {
     fbsim_t* sc = arg;
     const unsigned result = fbsim_card_step(sc->card);
     if (result & FBSIM_STEP_INTERRUPT)
         devmap_model_interrupt(sc->dip, 0);
-    if (result & FBSIM_STEP_UNFINISHED)
+    if ((result & FBSIM_STEP_UNFINISHED) || linger(sc, result & FBSIM_STEP_WORKED))
         return DEVMAP_MODEL_BUSY;
-    const hrtime_t now = gethrtime();
-    if (result & FBSIM_STEP_WORKED)
-        sc->last_work = now;
-    return now - sc->last_work < LINGER_NSEC ? DEVMAP_MODEL_BUSY : DEVMAP_MODEL_IDLE;
+    return DEVMAP_MODEL_IDLE;
 }
 
 static uint_t interrupt(caddr_t arg) {
