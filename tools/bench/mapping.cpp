@@ -140,7 +140,7 @@ Findings measure_growth(Effort effort, Load load) {
     const int many = 10 * few;
     const std::size_t device_size = 2 * os::page_size() * many;
     Findings findings;
-    effort.repeat(2s, [&] {
+    effort.repeat(3s, [&] {
         const Cost lesser = cost_of(load, few, few, device_size);
         const Cost greater = cost_of(load, many, few, device_size);
         findings.add("a tenth", {lesser.seconds});

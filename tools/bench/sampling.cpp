@@ -28,8 +28,9 @@ Findings Effort::alternate(Clock::duration budget, std::vector<Contender> conten
 
 void Effort::repeat(Clock::duration budget, const std::function<void()>& round) const {
     const auto end = Clock::now() + (is_quick ? 0s : budget);
-    for (int done = 0; done < pick(3, 1) || Clock::now() < end; ++done)
+    do {
         round();
+    } while (Clock::now() < end);
 }
 
 double quantile(Samples samples, double share) {

@@ -37,7 +37,7 @@ struct Effort {
 
     /// Gives each contender a round in turn, for about `budget`, after a round to warm up.
     Findings alternate(Clock::duration budget, std::vector<Contender> contenders) const;
-    /// Calls `round` for about `budget`, and at least three times.
+    /// Calls `round` for about `budget`, and at least once.
     void repeat(Clock::duration budget, const std::function<void()>& round) const;
 };
 

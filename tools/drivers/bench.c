@@ -49,9 +49,9 @@ static int change_owner(struct context* newcomer) {
     if (device.owner) {
         if (devmap_unload(device.owner->handle, 0, 0) != 0)
             return -1;
-        bcopy(device.registers, device.owner->saved, CONTEXT_SIZE);
+        memcpy(device.owner->saved, device.registers, CONTEXT_SIZE);
     }
-    bcopy(newcomer->saved, device.registers, CONTEXT_SIZE);
+    memcpy(device.registers, newcomer->saved, CONTEXT_SIZE);
     device.owner = newcomer;
     return 0;
 }
@@ -96,8 +96,8 @@ static int bench_dup(devmap_cookie_t handle, void* private, devmap_cookie_t chil
     if (parent) {
         struct context* child = new_context(child_handle);
         mutex_enter(&device.lock);
-        bcopy(device.owner == parent ? device.registers : parent->saved, child->saved,
-              CONTEXT_SIZE);
+        memcpy(child->saved, device.owner == parent ? device.registers : parent->saved,
+               CONTEXT_SIZE);
         mutex_exit(&device.lock);
         *child_private = child;
     }
