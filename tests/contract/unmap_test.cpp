@@ -126,6 +126,32 @@ TEST_CASE("exec and every kind of exit unmap each handle once, then close", "[mo
     CHECK(rig.awaits("close") == "unmap A 0+2; unmap B 2+2; unmap C 4+2; close");
 }
 
+TEST_CASE("threads can map, use, cut and unmap at the same time", "[modes]") {
+    Rig rig;
+    rig.panel.segments[0].omitted = PROBE_MAP | PROBE_UNMAP;
+    User first;
+    std::array<User, 3> threads{first.thread(), first.thread(), first.thread()};
+    std::vector<Pending<bool>> results;
+    results.reserve(threads.size());
+    for (User& thread : threads) {
+        results.push_back(thread.start([fd = first.fd(), page = static_cast<int>(results.size())] {
+            bool right = true;
+            for (int round = 0; round < 15 && right; ++round) {
+                void* base =
+                    devmap_mmap(nullptr, pages(2), read_write, MAP_SHARED, fd, pages(page));
+                const Area area{static_cast<char*>(base)};
+                right = base != MAP_FAILED && ::munmap(area.at(1), pages(1)) == 0 &&
+                        *area[0] == mark(PROBE_REGISTERS, page) && ::munmap(base, pages(1)) == 0;
+            }
+            return right;
+        }));
+    }
+    for (const Pending<bool>& result : results)
+        CHECK(result.get());
+    first.sync();
+    CHECK(eventually([&] { return rig.daemon.total("handles") == 0; }));
+}
+
 TEST_CASE("an exec that fails unmaps nothing", "[modes]") {
     Rig rig;
     User user;
