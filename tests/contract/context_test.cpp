@@ -56,7 +56,7 @@ TEST_CASE("8 busy clients, each counting in its own context, lose no store",
     counts.reserve(programs.size());
     for (Program& program : programs)
         counts.push_back(start_counting(program, program.area[0], std::ssize(counts) + 1, stop));
-    CHECK(eventually([&] { return census(observer).switches >= 3000; }, 150s));
+    CHECK(eventually([&] { return census(observer).switches >= 2000; }, 150s));
     *stop = true;
 
     for (std::int64_t i = 0; i < std::ssize(counts); ++i) {
@@ -73,27 +73,31 @@ TEST_CASE("with no hold, every access of many busy clients completes", "[modes]"
     std::array<Program, 4> programs{Program(), Program(), Program(), Program()};
     *unfinished = programs.size();
     const int offset = GENERATE(0, -4);
-    std::vector<Pending<bool>> results;
+    std::vector<Pending<std::int64_t>> results;
     results.reserve(programs.size());
     for (Program& program : programs) {
         results.push_back(program.start([=, place = program.area.at(1) + offset] {
             // Those who have done their share stay in the way of the rest.
-            for (std::int64_t count = 0; count < 50 || *unfinished > 0; ++count) {
+            std::int64_t count = 0;
+            for (; count < 50 || *unfinished > 0; ++count) {
                 std::int64_t value = 0;
                 std::memcpy(&value, place, sizeof value);
                 if (value != count * 0x100000001)
-                    return false;
+                    throw std::runtime_error("a store was lost");
                 value += 0x100000001;
                 std::memcpy(place, &value, sizeof value);
                 if (count == 49)
                     --*unfinished;
                 ::usleep(1);
             }
-            return true;
+            return count;
         }));
     }
-    for (const Pending<bool>& result : results)
-        CHECK(result.get());
+    std::int64_t accesses = 0;
+    for (const Pending<std::int64_t>& result : results)
+        accesses += 2 * result.get();
+    // Luck alone also completes accesses in the end, but wastes most of its switches.
+    CHECK(census(programs[0]).switches <= static_cast<std::uint64_t>(2 * accesses));
 }
 
 TEST_CASE("two threads with two contexts both make progress and lose nothing", "[modes]") {

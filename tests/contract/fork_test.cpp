@@ -170,7 +170,7 @@ TEST_CASE("vfork, posix_spawn and system leave the parent undisturbed", "[modes]
     rig.calls();
     parent.run([] {
         int status = -1;
-        pid_t child = ::vfork();
+        pid_t child = ::vfork(); // NOLINT(bugprone-unsafe-functions)
         if (child == 0) {
             ::execl("/bin/sh", "sh", "-c", "", nullptr);
             ::_exit(1);

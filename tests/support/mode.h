@@ -14,7 +14,7 @@ enum class Mode {
     container, ///< userfaultfd and io_uring give EPERM, and $DEVMAP_ENGINE is not set.
 };
 inline constexpr std::array all_modes{Mode::once, Mode::uffd, Mode::mprotect, Mode::mixed,
-                               Mode::container};
+                                      Mode::container};
 
 enum class Engine { uffd, mprotect };
 

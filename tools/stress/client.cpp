@@ -49,7 +49,7 @@ public:
         while (Clock::now() < end && !ledger_.closing) {
             begin("an access");
             access(random_, 0);
-            if (random_.one_in(6))
+            if (random_.one_in(3))
                 disturb();
         }
         leave();
