@@ -7,8 +7,7 @@
 namespace devmap::tools::observe {
 namespace {
 
-/// The daemon's side of a switch is only about half of what it costs: the rest is the client's
-/// fault and wake-up. So at this share, well over a third of the device's time is lost.
+/// Of the daemon's side of a switch alone. The client's fault and wake-up come on top.
 constexpr double thrashing_share = 0.2;
 /// Fewer are a slow driver or an accident of timing, and no pattern.
 constexpr std::uint64_t thrashing_switches = 10;

@@ -95,7 +95,8 @@ Lines Table::render(std::size_t width) const {
             if (i != 0 && line.size() + gap.size() + column.least_width > width)
                 break;
             const std::string padding(column.least_width - cells[i].size(), ' ');
-            line += gap + (column.alignment == left ? cells[i] + padding : padding + cells[i]);
+            line += gap;
+            line += column.alignment == left ? cells[i] + padding : padding + cells[i];
         }
         line.erase(line.find_last_not_of(' ') + 1);
         lines.push_back(std::move(line));

@@ -151,8 +151,9 @@ private:
         for (const Snapshot::Client& client : activity_.clients)
             sorted.push_back(&client);
         const auto key = orders.at(order_).key;
-        std::stable_sort(sorted.begin(), sorted.end(),
-                         [key](const auto* a, const auto* b) { return key(*a) > key(*b); });
+        std::sort(sorted.begin(), sorted.end(), [key](const auto* a, const auto* b) {
+            return std::pair(-key(*a), a->id) < std::pair(-key(*b), b->id);
+        });
 
         Table table({{"PID", Table::right, 7},
                      {"NAME", Table::left, name_width},
