@@ -11,3 +11,19 @@ test_programs += {
     'depends': [devmap_tool, bench_driver, fbsim_driver, stress_driver],
   },
 }
+
+jam_driver = shared_module('jam', 'jam.c', name_prefix: '', dependencies: devmap_ddi)
+
+test_programs += {
+  'observe': {
+    'sources': files(
+      '../contract/user.cpp',
+      'doctor_test.cpp',
+      'status_test.cpp',
+      'top_test.cpp',
+      'trace_test.cpp',
+    ),
+    'dependencies': [daemon_json, devmap_client, observe_logic],
+    'depends': [devmap_tool, devmapd, fbsim_driver, generic_driver, jam_driver],
+  },
+}
