@@ -62,6 +62,7 @@ public:
             if constexpr (std::is_void_v<Result>) {
                 (*static_cast<Step*>(closure))();
             } else {
+                // NOLINTNEXTLINE(bugprone-sizeof-expression): a result may well be a pointer.
                 static_assert(std::is_trivially_copyable_v<Result> && sizeof(Result) <= capacity);
                 new (result) Result((*static_cast<Step*>(closure))());
             }
