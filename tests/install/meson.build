@@ -11,3 +11,6 @@ test_programs += {
     'depends': [devmapd, devmap_tool, libdevmap_preload, crc_driver, fbsim_driver, generic_driver],
   },
 }
+
+# The test compiles this itself. It is named here so that the linter knows its flags.
+executable('counter', 'counter.c', dependencies: devmap_client, build_by_default: false)
