@@ -29,6 +29,7 @@ ddi = declare_dependency(
     'services/conditions.cpp',
     'services/copy.cpp',
     'services/heap.cpp',
+    'services/id_space.cpp',
     'services/kmem.cpp',
     'services/kstat.cpp',
     'services/library.cpp',

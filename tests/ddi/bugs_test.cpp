@@ -31,6 +31,7 @@ TEST_CASE("a mistake that a call can refuse is named, and the daemon goes on") {
         Bug{"free_with_the_wrong_size",
             "kmem_free: wrong size 16 for a block of 24 bytes, from kmem_alloc at trial.so+0x"},
         Bug{"free_twice", "kmem_free: 0x"},
+        Bug{"free_an_id_that_is_free", "id_free: 3 is not allocated"},
         Bug{"free_a_held_mutex", "kmem_free: the block has a lock in it"},
         Bug{"return_holding_locks", "mutex_exit: never called: ioctl returned holding a mutex"},
         Bug{"return_with_the_model_paused", "devmap_model_resume: never called"},

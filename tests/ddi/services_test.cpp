@@ -69,14 +69,18 @@ TRIAL_CASE("a periodic call repeats until deleted")
 TRIAL_CASE("a task queue of one thread keeps its order")
 TRIAL_CASE("a tick is a millisecond")
 TRIAL_CASE("kmem gives zeroes or null as asked")
+TRIAL_CASE("whole pages of kmem start on a page")
 TRIAL_CASE("a cache constructs and aligns its objects")
 TRIAL_CASE("soft state keeps an item for each number")
+TRIAL_CASE("an id space gives each number once")
+TRIAL_CASE("a bitmap spans words")
 TRIAL_CASE("strings and numbers convert")
 TRIAL_CASE("a list keeps its order")
 TRIAL_CASE("uiomove crosses the parts of a request")
 TRIAL_CASE("a driver makes typed properties for each minor")
 TRIAL_CASE("a device knows its driver")
 TRIAL_CASE("power changes only in the direction asked")
+TRIAL_CASE("old style power components start at their normal level")
 TRIAL_CASE("registers are swapped as the attributes say")
 TRIAL_CASE("repeated accesses step or stay")
 TRIAL_CASE("register sets have bounds")
@@ -89,6 +93,12 @@ TEST_CASE("an option reads as whatever the driver asks for") {
     const Daemon daemon(
         with_trial(",number=-12,size=64K,mask=0xffffffff,big=8GiB,list=1:0x20:3,text=a:bc,flag="));
     CHECK(run_trial("read_options") == 0);
+}
+
+TEST_CASE("a register set that is missing is named when the driver asks for it") {
+    const Daemon daemon(with_trial());
+    CHECK(run_trial("register_sets_have_bounds") == 0);
+    CHECK(contains(daemon.log(), "there is no register set 2; each reg=SIZE gives one"));
 }
 
 TEST_CASE("an ioctl gets its argument and gives its result") {
@@ -115,6 +125,15 @@ TEST_CASE("a copy fails at memory that the caller cannot use") {
     CHECK(run_trial("increment_each_byte", nullptr, 1) == EFAULT);
     CHECK(run_trial("increment_each_byte", two_pages(PROT_NONE), page_size() + 1) == EFAULT);
     CHECK(run_trial("increment_each_byte", two_pages(PROT_READ), page_size() + 1) == EROFS);
+}
+
+TEST_CASE("a single word is fetched and stored") {
+    const Daemon daemon(with_trial());
+    std::uint16_t words[] = {300, 7};
+    CHECK(run_trial("double_a_word", words) == 0);
+    CHECK(words[0] == 600);
+    CHECK(words[1] == 7);
+    CHECK(run_trial("double_a_word", nullptr) == EFAULT);
 }
 
 TEST_CASE("copyinstr stops at the terminator, the limit or a bad page") {
@@ -186,6 +205,7 @@ TEST_CASE("messages reach the log in whole lines, under the driver's name") {
     const std::string log = daemon.log();
     CHECK(contains(log, "info: trial: one line in 2 parts\n"));
     CHECK(contains(log, "info: trial: and ab  |xy|q|%\n"));
+    CHECK(contains(log, "info: trial: ID      KEY\n"));
     CHECK(contains(log, "warning: trial: status 5<READY,DONE>, 10\n"));
     CHECK(contains(log, "trial: at 0x12, 10000000000, 7, <null>\n"));
     CHECK(contains(log, "trial: \\x1b[2J with no newline\n"));

@@ -131,8 +131,21 @@ TEST_CASE("a driver in old-style C builds with the usual flags, and runs") {
     constexpr unsigned long get_video = 'F' << 8 | 8;
     CHECK(devmap_ioctl(fd, get_video, nullptr) == 4);
     CHECK(devmap_ioctl(fd, 0, nullptr) == ::getpid());
+    constexpr unsigned long get_cursor_limit = 'F' << 8 | 28;
+    short limit[2] = {};
+    CHECK(devmap_ioctl(fd, get_cursor_limit, limit) == 0);
+    CHECK(limit[0] == 32);
+    CHECK(limit[1] == 16);
     CHECK(*map_page("antique") == 1);
     CHECK(in_client([] { CHECK(*map_page("antique") == 2); }) == 0);
+}
+
+TEST_CASE("the build tree's pkg-config flags build a driver") {
+    require_program("pkg-config");
+    ::setenv("PKG_CONFIG_PATH", DEVMAP_BUILD_DIR "/meson-uninstalled", 1);
+    const std::string script =
+        R"sh(eval "$0 -fsyntax-only $(pkg-config --cflags devmap-ddi)" '"$1"')sh";
+    CHECK(run({"sh", "-c", script, C_COMPILER, sources + "antique.c"}).exit_code == 0);
 }
 
 TEST_CASE("a driver in C++ runs") {

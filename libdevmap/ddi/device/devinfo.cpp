@@ -160,3 +160,34 @@ int pm_idle_component(dev_info_t* dip, int component) {
     busy = std::max(busy - 1, 0);
     return DDI_SUCCESS;
 }
+
+int pm_create_components(dev_info_t* dip, int count) {
+    std::map<int, PowerComponent>& power = state_of(dip, "pm_create_components").power;
+    if (!power.empty())
+        return DDI_FAILURE;
+    for (int component = 0; component < count; ++component)
+        power[component] = {};
+    return DDI_SUCCESS;
+}
+
+void pm_destroy_components(dev_info_t* dip) {
+    state_of(dip, "pm_destroy_components").power.clear();
+}
+
+void pm_set_normal_power(dev_info_t* dip, int component, int level) {
+    std::map<int, PowerComponent>& power = state_of(dip, "pm_set_normal_power").power;
+    if (!power.contains(component)) {
+        report_bug("pm_set_normal_power", "the device has no component {}", component);
+        return;
+    }
+    PowerComponent& known = power[component];
+    known.normal_level = level;
+    // Such a driver attaches with its device on, and tells of no level otherwise.
+    known.level = known.level.value_or(level);
+}
+
+int pm_get_normal_power(dev_info_t* dip, int component) {
+    const std::map<int, PowerComponent>& power = state_of(dip, "pm_get_normal_power").power;
+    const auto found = power.find(component);
+    return found != power.end() ? found->second.normal_level.value_or(DDI_FAILURE) : DDI_FAILURE;
+}

@@ -47,6 +47,9 @@ std::span<std::byte> part_of(const char* call, dev_info_t* dip, uint_t set, offs
         return {};
     const auto memory = device->register_set(set);
     if (!memory) {
+        // Said at once, as a driver may not survive its own clean-up after a failed attach.
+        if (!device->state().lacked_register_set)
+            cmn_err(CE_WARN, "%s: there is no register set %u; each reg=SIZE gives one", call, set);
         device->state().lacked_register_set = set;
         return {};
     }

@@ -33,6 +33,7 @@ struct InterruptLine {
 
 struct PowerComponent {
     std::optional<int> level;
+    std::optional<int> normal_level;
     int busy = 0;
 };
 

@@ -8,11 +8,13 @@
 #include "fiber/scheduler.h"
 #include "os/log.h"
 #include "os/memory_reserve.h"
+#include "os/syscall.h"
 
 #include <cstring>
 #include <map>
 
 #include <dlfcn.h>
+#include <sys/mman.h>
 
 namespace devmap::ddi {
 namespace {
@@ -30,15 +32,25 @@ std::string_view guard() {
     return has_address_sanitizer() ? "" : "\xfe\xed\xfa\xce the end. \xfe\xed";
 }
 
+/// As calloc does, this leaves the pages of a large block untouched.
+void clear(void* block, std::size_t size) {
+    constexpr std::size_t large = std::size_t{128} * 1024;
+    if (size < large || !os::is_page_aligned(size) || ::madvise(block, size, MADV_DONTNEED) != 0)
+        std::memset(block, 0, size);
+}
+
 void* try_allocate(const Heap::Request& request) {
     if (request.size > std::size_t{PTRDIFF_MAX} - guard().size())
         return nullptr;
     const std::size_t total = request.size + guard().size();
     void* block = nullptr;
-    if (request.alignment > alignof(std::max_align_t)) {
-        if (::posix_memalign(&block, request.alignment, total) != 0)
+    // In illumos whole pages start on a page, and drivers count on it.
+    const std::size_t alignment =
+        std::max(request.alignment, os::is_page_aligned(request.size) ? os::page_size() : 0);
+    if (alignment > alignof(std::max_align_t)) {
+        if (::posix_memalign(&block, alignment, total) != 0)
             return nullptr;
-        std::memset(block, 0, total);
+        clear(block, request.size);
     } else {
         block = request.zeroed ? std::calloc(1, total) : std::malloc(total);
     }

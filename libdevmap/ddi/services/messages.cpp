@@ -103,7 +103,10 @@ void emit(int level, const std::string& prefix, const char* format, va_list argu
     if (call == nullptr || level != CE_CONT)
         text += '\n';
     for (const char character : text) {
-        if (character != '\n')
+        // The log would escape a tab, and drivers print tables with them.
+        if (character == '\t')
+            pending.append(8 - pending.size() % 8, ' ');
+        else if (character != '\n')
             pending += character;
         else
             log_line(level == CE_WARN ? log::Level::warning : log::Level::info, current_origin(),

@@ -30,8 +30,16 @@ endif
 pkgconfig.generate(
   name: 'devmap-ddi',
   description: 'The illumos device driver interface, for drivers that devmapd loads',
-  subdirs: ['devmap/ddi', '.'],
-  extra_cflags: ddi_cflags,
+  subdirs: 'devmap/ddi',
+  # The build tree's copy of the file ignores subdirs, so it gets its directories by a variable.
+  unescaped_variables: {'includes': '-I${includedir}'},
+  unescaped_uninstalled_variables: {
+    'includes': '-I"@0@" -I"@1@" -I"@0@/.."'.format(
+      meson.current_source_dir(),
+      meson.current_build_dir(),
+    ),
+  },
+  extra_cflags: ['${includes}', ddi_cflags],
   libraries: ddi_ldflags,
   install_dir: get_option('libdir') / 'pkgconfig',
 )

@@ -11,6 +11,7 @@
 #include <sys/param.h>
 #include <sys/buf.h>
 #include <sys/user.h>
+#include <sys/esunddi.h>
 #include <sys/vnode.h>
 #include <vm/seg.h>
 #include <sys/fbio.h>
@@ -71,7 +72,7 @@ antique_attach(dip, cmd)
 	ddi_attach_cmd_t cmd;
 {
 	devi = dip;
-	mutex_init(&lock, "antique lock", MUTEX_DRIVER, (void *)NULL);
+	mutex_init(&lock, "antique lock", MUTEX_DRIVER, DEFAULT_WT);
 	page = (u_int *)ddi_umem_alloc(ptob(1), DDI_UMEM_SLEEP, &cookie);
 	timer = timeout(never, (caddr_t)0, 3600 * HZ);
 	return (ddi_create_minor_node(dip, "antique", S_IFCHR, 0, NULL, NULL));
@@ -104,7 +105,15 @@ antique_ioctl(dev, cmd, arg, mode, credp, rvalp)
 	cred_t *credp;
 	int *rvalp;
 {
-	_NOTE(ARGUNUSED(dev, arg))
+	_NOTE(ARGUNUSED(dev))
+	if (cmd == FBIOGCURMAX) {
+		struct fbcurpos limit;
+
+		limit.x = limit.y = 0;
+		CDELAY(++limit.x == 32, 1000)
+		CDELAY(++limit.y < 0, 17)
+		return (xcopyout(&limit, (caddr_t)arg, sizeof (limit)));
+	}
 	*rvalp = cmd == FBIOGVIDEO ? random() : getpid();
 	return (0);
 }

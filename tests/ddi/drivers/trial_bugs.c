@@ -25,6 +25,12 @@ TRIAL(free_with_the_wrong_size) {
     kmem_free(kmem_alloc(24, KM_SLEEP), 16);
 }
 
+TRIAL(free_an_id_that_is_free) {
+    id_space_t* space = id_space_create("ids", 0, 8);
+    id_free(space, 3);
+    id_space_destroy(space);
+}
+
 TRIAL(free_twice) {
     void* block = kmem_alloc(24, KM_SLEEP);
     kmem_free(block, 24);

@@ -85,6 +85,17 @@ TRIAL(power_changes_only_in_the_direction_asked) {
     EXPECT(pm_lower_power(call->dip, 0, 0) == DDI_SUCCESS && power_level == 0);
 }
 
+TRIAL(old_style_power_components_start_at_their_normal_level) {
+    EXPECT(pm_create_components(call->dip, 2) == DDI_SUCCESS);
+    EXPECT(pm_create_components(call->dip, 2) == DDI_FAILURE);
+    pm_set_normal_power(call->dip, 1, 3);
+    EXPECT(pm_get_normal_power(call->dip, 1) == 3);
+    EXPECT(ddi_dev_is_needed(call->dip, 1, 3) == DDI_SUCCESS && power_calls == 0);
+    EXPECT(ddi_dev_is_needed(call->dip, 1, 4) == DDI_SUCCESS && power_level == 4);
+    pm_destroy_components(call->dip);
+    EXPECT(pm_get_normal_power(call->dip, 1) == DDI_FAILURE);
+}
+
 TRIAL(registers_are_swapped_as_the_attributes_say) {
     ddi_acc_handle_t big, little;
     caddr_t base = map_registers(call->dip, DDI_STRUCTURE_BE_ACC, &big);

@@ -1,12 +1,27 @@
 /* Trials of memory, copies, messages, counters and the caller's identity. */
 #include "trial.h"
 
+#include <sys/bitmap.h>
+
 TRIAL(kmem_gives_zeroes_or_null_as_asked) {
     const uint64_t* block = kmem_zalloc(8 * PAGESIZE, KM_NOSLEEP);
     EXPECT(block[0] == 0 && block[PAGESIZE - 1] == 0);
     kmem_free((void*)block, 8 * PAGESIZE);
     EXPECT(kmem_alloc(0, KM_SLEEP) == NULL && kmem_alloc(SIZE_MAX, KM_NOSLEEP) == NULL);
     kmem_free(NULL, 0);
+}
+
+TRIAL(whole_pages_of_kmem_start_on_a_page) {
+    for (size_t size = PAGESIZE; size <= ptob(256); size *= 2) {
+        char* block = kmem_alloc(size, KM_SLEEP);
+        EXPECT(IS_P2ALIGNED(block, PAGESIZE));
+        memset(block, 1, size);
+        kmem_free(block, size);
+        block = kmem_zalloc(size, KM_SLEEP);
+        EXPECT(IS_P2ALIGNED(block, PAGESIZE) && block[0] == 0 &&
+               memcmp(block, block + 1, size - 1) == 0);
+        kmem_free(block, size);
+    }
 }
 
 TRIAL(keep_1234_bytes) {
@@ -55,6 +70,33 @@ TRIAL(soft_state_keeps_an_item_for_each_number) {
     EXPECT(ddi_get_soft_state(states, 0) == NULL);
     ddi_soft_state_fini(&states);
     EXPECT(states == NULL);
+}
+
+static void free_id_6(void* space) {
+    id_free(space, 6);
+}
+
+TRIAL(an_id_space_gives_each_number_once) {
+    id_space_t* space = id_space_create("ids", 5, 9);
+    EXPECT(id_alloc(space) == 5);
+    id_free(space, 5);
+    EXPECT(id_alloc(space) == 6 && id_allocff(space) == 5);
+    EXPECT(id_alloc_specific_nosleep(space, 7) == 7 && id_alloc_specific_nosleep(space, 9) == -1);
+    EXPECT(id_alloc_specific_nosleep(space, 6) == -1 && id_alloc_nosleep(space) == 8);
+    const id_t none = id_alloc_nosleep(space);
+    EXPECT(none < 0 && id_allocff_nosleep(space) == -1);
+    BESIDE(free_id_6, space);
+    EXPECT(id_alloc(space) == 6);
+    id_space_destroy(space);
+}
+
+TRIAL(a_bitmap_spans_words) {
+    ulong_t map[BT_BITOUL(BT_NBIPUL + 1)] = {0};
+    BT_SET(map, BT_NBIPUL - 1);
+    BT_SET(map, BT_NBIPUL);
+    EXPECT(sizeof map == BT_SIZEOFMAP(2 * BT_NBIPUL) && highbit(map[0]) == BT_NBIPUL);
+    BT_CLEAR(map, BT_NBIPUL - 1);
+    EXPECT(map[0] == 0 && BT_TEST(map, BT_NBIPUL) && !BT_TEST(map, 0) && lowbit(map[1]) == 1);
 }
 
 TRIAL(strings_and_numbers_convert) {
@@ -129,6 +171,13 @@ TRIAL(increment_each_byte) {
     kmem_free(bytes, call->size);
 }
 
+TRIAL(double_a_word) {
+    uint16_t word = 0;
+    call->error = xcopyin(call->buffer, &word, 1);
+    if (fuword16(call->buffer, &word) == 0)
+        EXPECT(suword16(call->buffer, 2 * word) == 0);
+}
+
 TRIAL(read_the_word_hello) {
     char word[8];
     size_t copied = 0;
@@ -173,6 +222,7 @@ TRIAL(say_things) {
     cmn_err(CE_CONT, "in %d parts\nand %-*s|%.2s|%c|%%\n", 2, 4, "ab", "xyz", 'q');
     cmn_err(CE_WARN, "!status %b, %b", 5, "\20\1READY\2BUSY\3DONE", 8, "\10\1READY");
     cmn_err(CE_NOTE, "at 0x%p, %llx, %lu, %s", (void*)0x12, 1ULL << 40, 7UL, (char*)NULL);
+    cmn_err(CE_CONT, "ID\tKEY\n");
     cmn_err(CE_IGNORE, "never shown");
     cmn_err(CE_CONT, "\033[2J with no newline");
 }

@@ -21,6 +21,11 @@ struct cred {
 #define crgetsuid(cred) ((uid_t)(cred)->cr_suid)
 #define crgetsgid(cred) ((gid_t)(cred)->cr_sgid)
 
+/* There is one zone. */
+#define GLOBAL_ZONEID 0
+#define getzoneid() ((zoneid_t)GLOBAL_ZONEID)
+#define crgetzoneid(cred) ((void)(cred), getzoneid())
+
 __BEGIN_DECLS
 
 /* Root's. They are the current ones where there is no caller. */

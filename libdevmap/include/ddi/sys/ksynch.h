@@ -41,6 +41,9 @@ typedef enum { CV_DEFAULT, CV_DRIVER } kcv_type_t;
 typedef enum { SEMA_DEFAULT, SEMA_DRIVER } ksema_type_t;
 typedef enum { TR_NANOSEC, TR_MICROSEC, TR_MILLISEC, TR_SEC, TR_CLOCK_TICK } time_res_t;
 
+/* What old drivers give the _init functions last. */
+#define DEFAULT_WT NULL
+
 #define MUTEX_HELD(mutex) mutex_owned(mutex)
 #define MUTEX_NOT_HELD(mutex) (!mutex_owned(mutex))
 #define RW_READ_HELD(lock) rw_read_held(lock)

@@ -21,6 +21,7 @@
 #define DDI_MODEL_NATIVE DATAMODEL_NATIVE
 
 #define get_udatamodel() ((model_t)DATAMODEL_NATIVE)
+#define ddi_mmap_get_model() get_udatamodel()
 
 static __inline__ model_t ddi_model_convert_from(model_t model) {
     model &= DDI_MODEL_MASK;

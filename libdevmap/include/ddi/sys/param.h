@@ -38,6 +38,18 @@ __END_DECLS
 
 #define MAXNAMELEN 256
 #define MAXOFFSET_T 0x7fffffffffffffffLL
+#define MAXOFF_T LONG_MAX
 #define DEV_BSHIFT 9
+
+#ifdef _KERNEL
+#define DELAY(microseconds) drv_usecwait(microseconds)
+/* Ends early if `condition` comes to hold. */
+#define CDELAY(condition, microseconds)                                                            \
+    {                                                                                              \
+        clock_t _left = (microseconds);                                                            \
+        for (; _left > 1 && !(condition); --_left)                                                 \
+            DELAY(1);                                                                              \
+    }
+#endif
 
 #endif

@@ -16,6 +16,7 @@
 #include <sys/devops.h>
 #include <sys/errno.h>
 #include <sys/file.h>
+#include <sys/id_space.h>
 #include <sys/ioctl.h>
 #include <sys/kmem.h>
 #include <sys/kstat.h>
@@ -83,6 +84,13 @@ int pm_lower_power(dev_info_t* dip, int component, int level);
 int pm_power_has_changed(dev_info_t* dip, int component, int level);
 int pm_busy_component(dev_info_t* dip, int component);
 int pm_idle_component(dev_info_t* dip, int component);
+/* The older way to declare components, numbered from 0. It fails if the device has some. */
+int pm_create_components(dev_info_t* dip, int count);
+void pm_destroy_components(dev_info_t* dip);
+void pm_set_normal_power(dev_info_t* dip, int component, int level);
+/* DDI_FAILURE if none was set. */
+int pm_get_normal_power(dev_info_t* dip, int component);
+#define ddi_dev_is_needed pm_raise_power
 
 /* Clients open the node by `name`. `type` must be S_IFCHR. */
 int ddi_create_minor_node(dev_info_t* dip, const char* name, int type, minor_t number,

@@ -12,6 +12,9 @@
 #define MAXMAJ 0xffffffffUL
 #define MAXMIN 0xffffffffUL
 #define MAXMIN32 0x3ffffUL
+#define NBITSMINOR32 18
+#define L_MAXMIN MAXMIN
+#define L_MAXMIN32 MAXMIN32
 #define getmajor(dev) ((major_t)((dev_t)(dev) >> NBITSMINOR))
 #define getminor(dev) ((minor_t)((dev_t)(dev) & MAXMIN))
 #define makedevice(maj, min) ((dev_t)(maj) << NBITSMINOR | ((dev_t)(min) & MAXMIN))

@@ -7,6 +7,7 @@
 #include <string.h>
 #include <strings.h>
 #include <sys/cmn_err.h>
+#include <sys/errno.h>
 #include <sys/ksynch.h>
 #include <sys/param.h>
 #include <sys/proc.h>
@@ -44,6 +45,25 @@ int copyin(const void* user, void* driver, size_t size);
 int copyout(const void* driver, void* user, size_t size);
 /* Returns 0, EFAULT or ENAMETOOLONG. `copied` counts the terminator, and may be NULL. */
 int copyinstr(const char* user, char* driver, size_t limit, size_t* copied);
+
+/* fuword8 and suword8, up to 64, fetch and store one of the client's words. */
+#define DEVMAP_DEFINE_WORD_COPIES(bits)                                                            \
+    static __inline__ int fuword##bits(const void* user, uint##bits##_t* value) {                  \
+        return copyin(user, value, sizeof *value);                                                 \
+    }                                                                                              \
+    static __inline__ int suword##bits(void* user, uint##bits##_t value) {                         \
+        return copyout(&value, user, sizeof value);                                                \
+    }
+
+DEVMAP_DEFINE_WORD_COPIES(8)
+DEVMAP_DEFINE_WORD_COPIES(16)
+DEVMAP_DEFINE_WORD_COPIES(32)
+DEVMAP_DEFINE_WORD_COPIES(64)
+#undef DEVMAP_DEFINE_WORD_COPIES
+
+/* As copyin and copyout, but a bad address gives EFAULT. */
+#define xcopyin(user, driver, size) (copyin(user, driver, size) == 0 ? 0 : EFAULT)
+#define xcopyout(driver, user, size) (copyout(driver, user, size) == 0 ? 0 : EFAULT)
 
 /* glibc has these from 2.38. */
 #if !__GLIBC_PREREQ(2, 38)

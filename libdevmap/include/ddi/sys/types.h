@@ -3,6 +3,13 @@
 #define DEVMAP_SYS_TYPES_H
 
 #pragma GCC system_header
+
+/* Drivers test one for being negative, and glibc's is unsigned. */
+#if defined(_KERNEL) && !defined(__id_t_defined)
+#define __id_t_defined
+typedef int id_t;
+#endif
+
 #include_next <sys/types.h>
 
 #include <stddef.h>
@@ -53,6 +60,7 @@ typedef uint_t minor_t;
 typedef uint_t model_t;
 typedef short pri_t;
 typedef int zoneid_t;
+typedef int processorid_t;
 typedef uint64_t kt_did_t;
 
 /* What a 32-bit program would pass. Drivers name these in structures that they never need here. */
@@ -71,6 +79,7 @@ typedef struct cred cred_t;
 typedef struct dev_info dev_info_t;
 typedef struct proc proc_t;
 typedef struct _kthread kthread_t;
+typedef kthread_t* kthread_id_t;
 
 struct as;
 struct buf;

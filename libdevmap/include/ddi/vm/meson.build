@@ -1,4 +1,5 @@
 foreach name : [
+  'anon',
   'as',
   'faultcode',
   'hat',
@@ -7,6 +8,9 @@ foreach name : [
   'seg_dev',
   'seg_enum',
   'seg_kmem',
+  'seg_kp',
+  'seg_vn',
+  'vpage',
 ]
   configure_file(
     input: alias_header,
