@@ -119,7 +119,7 @@ static int on_map(devmap_cookie_t cookie, dev_t dev, uint_t flags, offset_t offs
     }
     *pvtp = add_handle(context, cookie);
     mutex_exit(&device->lock);
-    devmap_set_ctx_timeout_usec(cookie, device->layout.hold_usec);
+    devmap_set_ctx_timeout_usec(cookie, device->layout.hold_us);
     return 0;
 }
 

@@ -123,8 +123,8 @@ boolean_t layout_wait_idle(const struct layout* layout) {
         const hrtime_t waited = gethrtime() - start;
         if (is_idle(layout))
             return B_TRUE;
-        if (waited >= MSEC2NSEC(layout->wait_msec))
-            return REFUSE(layout, "the device is still busy after %d ms", layout->wait_msec);
+        if (waited >= MSEC2NSEC(layout->wait_ms))
+            return REFUSE(layout, "the device is still busy after %d ms", layout->wait_ms);
         if (waited < SPIN_TIME)
             drv_usecwait(2);
         else
@@ -228,12 +228,12 @@ static boolean_t read_status(struct layout* layout, const char* name, boolean_t 
 boolean_t layout_read(struct layout* layout, dev_info_t* dip) {
     layout->dip = dip;
     layout->width = ddi_prop_get_int(DDI_DEV_T_ANY, dip, DDI_PROP_DONTPASS, "width", 4);
-    layout->wait_msec = ddi_prop_get_int(DDI_DEV_T_ANY, dip, DDI_PROP_DONTPASS, "wait_msec", 1000);
-    layout->hold_usec = ddi_prop_get_int(DDI_DEV_T_ANY, dip, DDI_PROP_DONTPASS, "hold_usec", 1000);
+    layout->wait_ms = ddi_prop_get_int(DDI_DEV_T_ANY, dip, DDI_PROP_DONTPASS, "wait_ms", 1000);
+    layout->hold_us = ddi_prop_get_int(DDI_DEV_T_ANY, dip, DDI_PROP_DONTPASS, "hold_us", 1000);
     if (layout->width < 1 || layout->width > 8 || !ISP2(layout->width))
         return REFUSE(layout, "width must be 1, 2, 4 or 8 bytes, not %d", layout->width);
-    if (layout->wait_msec < 0 || layout->hold_usec < 0)
-        return REFUSE(layout, "wait_msec and hold_usec cannot be negative");
+    if (layout->wait_ms < 0 || layout->hold_us < 0)
+        return REFUSE(layout, "wait_ms and hold_us cannot be negative");
     return map_sets(layout) && read_shared(layout) && read_context(layout) &&
            read_status(layout, "busy", B_FALSE) && read_status(layout, "ready", B_TRUE);
 }

@@ -32,8 +32,8 @@ struct layout {
     offset_t status_offset;
     uint64_t status_mask; /* 0 if there is nothing to wait for */
     boolean_t mask_means_ready;
-    int wait_msec;
-    int hold_usec;
+    int wait_ms;
+    int hold_us;
 };
 
 /* Pages that are all of one register set, and all shared or all not. */

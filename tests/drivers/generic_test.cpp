@@ -79,8 +79,8 @@ TEST_CASE("busy clients of the generic driver lose no store", "[modes]") {
     const bool on_file = GENERATE(false, true);
     if (on_file && (mode() == Mode::uffd || mode() == Mode::mixed))
         return; // userfaultfd cannot watch a file.
-    const Daemon daemon(on_file ? file.with("context=0:8,hold_usec=100")
-                                : Words{"--driver", "generic,reg=4K,context=0:8,hold_usec=100"});
+    const Daemon daemon(on_file ? file.with("context=0:8,hold_us=100")
+                                : Words{"--driver", "generic,reg=4K,context=0:8,hold_us=100"});
     auto* stop = make_shared_between_processes<std::atomic<bool>>();
     std::array<User, 4> users{User(1), User(1), User(1), User(1)};
     std::vector<Pending<bool>> results;
@@ -187,7 +187,7 @@ TEST_CASE("a switch waits for the device, and saves what it finished with") {
     const std::uint32_t idle = by_busy_bit ? 0xef : 0x10;
     const FileDevice file;
     file.hardware[1] = idle;
-    const Daemon daemon(file.with(std::string("context=0:4,wait_msec=60000,") +
+    const Daemon daemon(file.with(std::string("context=0:4,wait_ms=60000,") +
                                   (by_busy_bit ? "busy" : "ready") + "=4:0x10"));
     User owner(1), newcomer(1);
     owner.write(1, ~idle);
@@ -210,7 +210,7 @@ TEST_CASE("a switch waits for the device, and saves what it finished with") {
 
 TEST_CASE("a device that stays busy fails the newcomer, and its owner loses nothing") {
     const FileDevice file;
-    Daemon daemon(file.with("context=0:4,busy=4:1,wait_msec=5"));
+    Daemon daemon(file.with("context=0:4,busy=4:1,wait_ms=5"));
     User owner(1), newcomer(1);
     owner.write(0, 7);
     owner.write(1, 1);
@@ -241,13 +241,13 @@ TEST_CASE("the generic driver says what is wrong with its properties") {
         Case{"reg=64,context=60:8", "are not within one register set"},
         Case{"reg=64,context=-4:8", "are not within one register set"},
         Case{"reg=64,context=0:4,width=3", "width must be 1, 2, 4 or 8"},
-        Case{"reg=64,context=0:4,hold_usec=-1", "cannot be negative"},
+        Case{"reg=64,context=0:4,hold_us=-1", "cannot be negative"},
         Case{"reg=64,context=0:4,shared=0:4", "in shared, 4 bytes at 0 are not whole units"},
         Case{"reg=64,context=0:4,shared=0:" + pages(1), "reach into a shared page"},
         Case{"reg=64,context=0:4,busy=64:1", "in busy, 4 bytes at 0x40 are not within"},
         Case{"reg=64,context=0:4,busy=4:0x100,width=1", "must be bits of a register of width 1"},
         Case{"reg=64,context=0:4,busy=4:1,ready=8:1", "give one busy"},
-        Case{"reg=64,context=0:4,ready=4:1,wait_msec=0", "still busy"},
+        Case{"reg=64,context=0:4,ready=4:1,wait_ms=0", "still busy"},
         Case{"reg=64,context=0:4,node=", "node needs a name"});
     const std::string option = "generic," + options;
     const std::string error = error_of([&] { Daemon({"--driver", option}); });

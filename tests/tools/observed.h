@@ -17,7 +17,7 @@ constexpr const char* hostile_name = "\033[2J\n\"\\ {}\x7f\xc3";
 /// Has one page of context on the node "dev". A hold of a minute outlasts any test.
 inline Words device_with_hold(const std::string& microseconds) {
     return {"--driver", "generic,node=dev,reg=" + std::to_string(pages(1)) +
-                            ",context=0:8,hold_usec=" + microseconds};
+                            ",context=0:8,hold_us=" + microseconds};
 }
 
 inline Client named(const char* name, Client client = {}) {

@@ -36,8 +36,7 @@ std::size_t count_rivals(const Snapshot& activity, const Snapshot::Device& devic
 std::string how_to_set(const std::string& driver, Duration hold) {
     const auto microseconds = std::chrono::ceil<std::chrono::microseconds>(hold).count();
     if (driver == "fbsim" || driver == "generic")
-        return fmt::format("Add {}={} to devmapd's --driver {}.",
-                           driver == "fbsim" ? "hold_us" : "hold_usec", microseconds, driver);
+        return fmt::format("Add hold_us={} to devmapd's --driver {}.", microseconds, driver);
     return fmt::format("Have devmap_map call devmap_set_ctx_timeout_usec(dhp, {}).", microseconds);
 }
 
