@@ -4,6 +4,7 @@
 #include <pixman.h>
 
 #include <algorithm>
+#include <array>
 #include <cstdlib>
 #include <cstring>
 #include <type_traits>
@@ -181,12 +182,27 @@ bool Pen::fill(Box box, Progress& progress) const {
     const auto colour = [colour = foreground_](std::int64_t, std::int64_t) { return colour; };
     return draw_band(visible_part(box), Order::downwards,
                      plain ? stored_pixel_cost : mixed_pixel_cost, progress, [&](Box band) {
-                         if (!plain || !fill_with_pixman(band))
+                         if (!plain || !fill_plainly(band))
                              mix_area(surface_, band, mixer_, colour, everywhere);
                      });
 }
 
-bool Pen::fill_with_pixman(Box area) const {
+bool Pen::fill_plainly(Box area) const {
+    // For so few pixels, finding the right routine is most of pixman's work.
+    constexpr std::int64_t four = 4;
+    if (surface_.pixel_size == 4 && area.width() >= four && area.width() <= 4 * four) {
+        const std::uint32_t pixel = mixer_.flip(foreground_);
+        const std::array<std::uint32_t, four> pixels{pixel, pixel, pixel, pixel};
+        const std::int64_t last = (area.width() - four) * 4;
+        const std::int64_t pitch = surface_.pitch;
+        std::uint8_t* row = surface_.at(area.left, area.top);
+        for (std::int64_t rows = area.height(); rows > 0; --rows, row += pitch) {
+            for (std::int64_t at = 0; at < last; at += sizeof pixels)
+                std::memcpy(row + at, pixels.data(), sizeof pixels);
+            std::memcpy(row + last, pixels.data(), sizeof pixels);
+        }
+        return true;
+    }
     return pixman_fill(words(surface_), narrow(surface_.pitch / 4), 8 * surface_.pixel_size,
                        narrow(area.left), narrow(area.top), narrow(area.width()),
                        narrow(area.height()), mixer_.flip(foreground_));

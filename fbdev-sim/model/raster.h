@@ -77,7 +77,7 @@ public:
 
 private:
     Box visible_part(Box box) const;
-    bool fill_with_pixman(Box area) const;
+    bool fill_plainly(Box area) const;
     bool copy_with_pixman(Box area, Point shift) const;
     void mix_copied_row(std::uint8_t* to, const std::uint8_t* from, std::int64_t width) const;
 
