@@ -25,9 +25,9 @@ Answer success(std::int64_t value = 0) {
 
 class Call {
 public:
-    Call(Client& client, Channel& channel, os::Descriptor attachment)
+    Call(Client& client, Channel& channel)
         : client_(client), server_(client.server()), process_(client.process()), channel_(channel),
-          caller_{&process_.identity(), &channel}, attachment_(std::move(attachment)) {}
+          caller_{&process_.identity(), &channel} {}
 
     Answer operator()(const wire::Open& request) {
         if (client_.open_token().use_count() > max_opens_per_client)
@@ -133,29 +133,24 @@ public:
         return success(position);
     }
 
-    Answer operator()(const wire::Fork& request) {
-        if (!os::is_packet_socket(attachment_.get()))
-            return failure(EBADF);
-        if (const int error = server_.room_for_client(attachment_.get()))
+    Answer operator()(const wire::Fork& /*request*/) {
+        auto [ours, theirs] = os::socket_pair();
+        if (!ours)
+            return failure(ENFILE);
+        if (const int error = server_.room_for_client(theirs.get()))
             return failure(error);
         if (!client_.uffd().catch_up())
             return failure(EIO);
 
-        core::AddressMap layout = client_.uffd().layout();
-        std::vector<wire::Extent> watched;
-        for (const core::Segment& segment : layout.segments()) {
-            if (watched.empty() ||
-                watched.back().start + watched.back().length != raw(segment.addresses.begin))
-                watched.push_back({raw(segment.addresses.begin), 0});
-            watched.back().length += segment.addresses.length();
+        const std::vector<core::Segment> segments = client_.uffd().layout().segments();
+        client_.fork(std::move(ours));
+        for (auto next = segments.begin(); next != segments.end();) {
+            AddressRange run = next->addresses;
+            while (++next != segments.end() && next->addresses.begin == run.end)
+                run.end = next->addresses.end;
+            channel_.send(wire::Watched{{raw(run.begin), run.length()}});
         }
-        const auto bytes = std::as_bytes(std::span(watched));
-        if (bytes.size() > request.buffer.length)
-            return {{.error = ERANGE, .value = static_cast<std::int64_t>(bytes.size())}};
-        if (!channel_.write(ClientAddress{request.buffer.start}, bytes))
-            return failure(EFAULT);
-        client_.fork(std::move(attachment_), std::move(layout));
-        return success(static_cast<std::int64_t>(bytes.size()));
+        return {.attachment = std::move(theirs)};
     }
 
     /// Copied and Interrupt, which the channel keeps for itself.
@@ -181,6 +176,7 @@ private:
         bool is_sent = true;
         mapping.handles.for_each(core::all_pages, [&](const auto& handle) {
             const core::Backing backing = handle->backing;
+            handle->follow_file(backing.memory->file_token());
             handle->stale = {};
             is_sent =
                 is_sent &&
@@ -200,19 +196,17 @@ private:
     ddi::Process& process_;
     Channel& channel_;
     ddi::Caller caller_;
-    os::Descriptor attachment_;
 };
 
 } // namespace
 
-Answer serve_call(Client& client, Channel& channel, const wire::Request& request,
-                  os::Descriptor attachment) {
+Answer serve_call(Client& client, Channel& channel, const wire::Request& request) {
     const Client::CallInProgress counted(client);
     try {
         client.process().wait_for_unmaps();
-        return std::visit(Call(client, channel, std::move(attachment)), request);
+        return std::visit(Call(client, channel), request);
     } catch (const std::exception& error) {
-        client.server().complain(
+        log::complain(
             fmt::format("cannot serve a call of {}: {}", client.link().describe(), error.what()));
         return failure(ENOMEM);
     }

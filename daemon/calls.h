@@ -15,7 +15,6 @@ struct Answer {
 };
 
 /// On a fiber.
-Answer serve_call(Client& client, Channel& channel, const wire::Request& request,
-                  os::Descriptor attachment);
+Answer serve_call(Client& client, Channel& channel, const wire::Request& request);
 
 } // namespace devmap::daemon

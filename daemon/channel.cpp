@@ -57,18 +57,17 @@ void Channel::receive() {
     }
     if (call_ != nullptr || os::has_unread_messages(socket_.get()))
         return client_.dismiss("it made a call without reading the last one's reply");
-    begin_call(decoded->message, std::move(received.attachment));
+    begin_call(decoded->message);
 }
 
-void Channel::begin_call(const wire::Request& request, os::Descriptor attachment) {
+void Channel::begin_call(const wire::Request& request) {
     client_.read_everything_sent();
     if (!socket_)
         return;
     try {
         call_ = &fiber::Scheduler::current().spawn(
-            [this, request, keep = shared_from_this(), client = client_.shared_from_this(),
-             attachment = std::make_shared<os::Descriptor>(std::move(attachment))] {
-                const Answer answer = serve_call(client_, *this, request, std::move(*attachment));
+            [this, request, keep = shared_from_this(), client = client_.shared_from_this()] {
+                const Answer answer = serve_call(client_, *this, request);
                 send(answer.result, answer.attachment.get());
                 call_ = nullptr;
             });
@@ -110,12 +109,15 @@ bool Channel::write(ClientAddress to, std::span<const std::byte> from) {
 }
 
 bool Channel::send_bytes(wire::Bytes bytes, int attachment) {
+    const Instant deadline = Clock::now() + patience_when_in_the_way;
     for (fiber::Backoff backoff; socket_; backoff.sleep()) {
         const int error = os::send_packet(socket_.get(), bytes, {}, attachment, os::Blocking::no);
         if (error == 0)
             return true;
         if (!os::is_passing_error(error))
             client_.remove_channel(*this);
+        else if (Clock::now() > deadline)
+            close_if_in_the_way();
     }
     return false;
 }
@@ -123,17 +125,20 @@ bool Channel::send_bytes(wire::Bytes bytes, int attachment) {
 bool Channel::wait_for(Copy& copy) {
     copy_ = &copy;
     while (!copy.answered.wait_until([&copy] { return copy.has_worked.has_value(); },
-                                     Clock::now() + patience_when_in_the_way)) {
-        const ddi::DriverCall* call = ddi::DriverCall::current();
-        if (call != nullptr && call->blocks_others()) {
-            client_.server().complain(fmt::format("{} does not answer a copy while the driver "
-                                                  "holds a lock that others need; failing its call",
-                                                  client_.link().describe()));
-            client_.remove_channel(*this);
-        }
-    }
+                                     Clock::now() + patience_when_in_the_way))
+        close_if_in_the_way();
     copy_ = nullptr;
     return *copy.has_worked;
+}
+
+void Channel::close_if_in_the_way() {
+    const ddi::DriverCall* call = ddi::DriverCall::current();
+    if (call == nullptr || !call->blocks_others())
+        return;
+    log::complain(fmt::format("{} does not answer a copy while the driver holds a lock that others "
+                              "need; failing its call",
+                              client_.link().describe()));
+    client_.remove_channel(*this);
 }
 
 } // namespace devmap::daemon

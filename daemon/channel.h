@@ -36,10 +36,11 @@ private:
     };
 
     void receive();
-    void begin_call(const wire::Request& request, os::Descriptor attachment);
+    void begin_call(const wire::Request& request);
     void on_copied(const wire::Copied& answer, wire::Bytes payload);
     bool send_bytes(wire::Bytes bytes, int attachment);
     bool wait_for(Copy& copy);
+    void close_if_in_the_way();
 
     Client& client_; ///< Kept alive by the call's fiber.
     os::Descriptor socket_;

@@ -56,12 +56,12 @@ std::shared_ptr<core::Engine> Client::pick_engine(std::uint64_t allowed, bool is
     return (allowed & wire::mprotect_engine) != 0 ? mprotect_ : nullptr;
 }
 
-void Client::fork(os::Descriptor socket, core::AddressMap layout) {
+void Client::fork(os::Descriptor socket) {
     os::report_senders(socket.get());
     const ddi::Identity& identity = process_->identity();
     const auto child = server_.add_client(std::move(socket), {0, identity.uid(), identity.gid()});
     const CallInProgress counted(*child);
-    child->uffd_->inherit(std::move(layout), *uffd_);
+    child->uffd_->inherit(*uffd_);
     try {
         process_->fork(*child->process_,
                        [&](const core::Engine& parents) -> std::shared_ptr<core::Engine> {
@@ -182,7 +182,7 @@ void Client::remove_channel(Channel& channel) {
 
 void Client::dismiss(std::string_view why) {
     if (!has_ended_)
-        server_.complain(fmt::format("disconnecting {}: {}", link_->describe(), why));
+        log::complain(fmt::format("disconnecting {}: {}", link_->describe(), why));
     end();
 }
 

@@ -28,7 +28,7 @@ public:
     /// `allowed` has wire::Engine bits. Null if none of those can do.
     std::shared_ptr<core::Engine> pick_engine(std::uint64_t allowed, bool is_watchable) const;
     /// Makes the client that will be this one's child. Sleeps.
-    void fork(os::Descriptor socket, core::AddressMap layout);
+    void fork(os::Descriptor socket);
 
     /// Handles what has come on the connection, which a call must not overtake. The kernel sees to
     /// that for the userfaultfd: munmap returns only once its event has been read.

@@ -57,8 +57,9 @@ bool DescriptorTable::forward_writes(Entry& entry) {
         rest = rest.subspan(done.bytes);
         if (done.bytes == 0) {
             // Closing is the only way left to tell the writer.
-            log::warning("a direct write to {} failed ({}); closing its descriptor",
-                         entry.node_name, std::strerror(done.error != 0 ? done.error : ENOSPC));
+            log::complain(fmt::format("a direct write to {} failed ({}); closing its descriptor",
+                                      entry.node_name,
+                                      std::strerror(done.error != 0 ? done.error : ENOSPC)));
             return false;
         }
     }

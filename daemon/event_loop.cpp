@@ -1,6 +1,7 @@
 #include "event_loop.h"
 
 #include "os/error.h"
+#include "os/scheduling.h"
 
 #include <uv.h>
 
@@ -24,6 +25,7 @@ EventLoop::EventLoop(fiber::Scheduler& scheduler)
       last_key_(control_key) {
     // By default the kernel may add 50 microseconds to every hold.
     ::prctl(PR_SET_TIMERSLACK, 1);
+    os::ask_for_prompt_wake_ups();
     if (const int error = uv_loop_init(control()))
         os::fail("cannot start the event loop", -error);
     post_watch_ =
@@ -69,11 +71,30 @@ void EventLoop::run() {
     for (scheduler_.run(); is_running_; scheduler_.run()) {
         const bool has_work = control_is_due_ || !unfinished_.empty();
         const Instant deadline = has_work ? Instant{} : scheduler_.next_deadline();
-        if (ring_)
-            wait_on_ring(deadline);
+        if (deadline == Instant{})
+            wait(deadline);
         else
-            wait_on_libuv(deadline);
+            idle(deadline);
     }
+}
+
+bool EventLoop::wait(Instant deadline) {
+    return ring_ ? wait_on_ring(deadline) : wait_on_libuv(deadline);
+}
+
+void EventLoop::idle(Instant deadline) {
+    const Instant start = Clock::now();
+    Instant now = start;
+    while (now - start < PollPolicy::poll_time && poll_policy_.should_poll(now)) {
+        if (wait(Instant{}) || now >= deadline)
+            return;
+        // The client that we have just woken may be waiting for this very processor.
+        ::sched_yield();
+        const Instant before = std::exchange(now, Clock::now());
+        poll_policy_.note_yield(before, now);
+    }
+    const bool got_event = wait(deadline);
+    poll_policy_.note_idle(Clock::now() - start, got_event);
 }
 
 bool EventLoop::wait_on_ring(Instant deadline) {
@@ -110,7 +131,7 @@ bool EventLoop::wait_on_libuv(Instant deadline) {
         timer_deadline_ = deadline;
     }
     run_control(may_block);
-    return scheduler_.next_deadline() == Instant{};
+    return scheduler_.next_deadline() == Instant{} || control_is_due_;
 }
 
 void EventLoop::read_faults(FaultRing::Key key) {

@@ -4,6 +4,7 @@
 #include "fault_ring.h"
 #include "fiber/scheduler.h"
 #include "os/log.h"
+#include "poll_policy.h"
 
 struct uv_loop_s;
 
@@ -66,7 +67,9 @@ public:
 private:
     struct SignalWatch;
 
-    /// Returns whether there was any event.
+    void idle(Instant deadline);
+    /// These return whether there was any event.
+    bool wait(Instant deadline);
     bool wait_on_ring(Instant deadline);
     bool wait_on_libuv(Instant deadline);
     void read_faults(FaultRing::Key key);
@@ -75,6 +78,7 @@ private:
     fiber::Scheduler& scheduler_;
     std::unique_ptr<uv_loop_s> control_;
     std::unique_ptr<FaultRing> ring_;
+    PollPolicy poll_policy_;
     bool is_running_ = true;
     bool control_is_due_ = true;
     fiber::WaitQueue catching_up_;

@@ -43,7 +43,7 @@ Reception::~Reception() {
 void Reception::accept() {
     auto [socket, took_last_descriptor] = listener_.accept();
     if (took_last_descriptor) {
-        server_.complain(
+        log::complain(
             "out of descriptors; turning a connection away (raise the limit with ulimit -n)");
         welcome(socket.get(), ENFILE);
         socket.reset();
@@ -53,8 +53,8 @@ void Reception::accept() {
         return;
     const ucred peer = os::peer_of(socket.get());
     if (!access_.admits(socket.get())) {
-        server_.complain(fmt::format("turning pid {} away: user {} is not admitted (see --group)",
-                                     peer.pid, peer.uid));
+        log::complain(fmt::format("turning pid {} away: user {} is not admitted (see --group)",
+                                  peer.pid, peer.uid));
         welcome(socket.get(), EACCES);
         return;
     }
@@ -99,8 +99,8 @@ void Reception::hear(std::uint64_t id) {
             });
     } else {
         if (size > 0 || size == -EMSGSIZE)
-            server_.complain(fmt::format("disconnecting pid {}: it does not speak our protocol",
-                                         visitor->second.credentials.pid));
+            log::complain(fmt::format("disconnecting pid {}: it does not speak our protocol",
+                                      visitor->second.credentials.pid));
         visitors_.erase(visitor);
     }
 }
@@ -109,9 +109,8 @@ void Reception::greet(Visitors::iterator visitor, const wire::Hello& hello) {
     auto& [socket, credentials, watch, is_inspector, trace] = visitor->second;
     int error = 0;
     if (hello.version != wire::version) {
-        server_.complain(
-            fmt::format("turning pid {} away: it speaks protocol {} and this daemon {}",
-                        credentials.pid, hello.version, wire::version));
+        log::complain(fmt::format("turning pid {} away: it speaks protocol {} and this daemon {}",
+                                  credentials.pid, hello.version, wire::version));
         error = EPROTONOSUPPORT;
     } else if (hello.role != wire::inspector_role) {
         error = server_.connections_of(credentials.pid) < max_clients_per_process

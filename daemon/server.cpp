@@ -30,12 +30,12 @@ int Server::room_for_client(int descriptor) {
     if (is_stopping_)
         return ECONNREFUSED;
     if (clients_.size() + lingering_clients_ >= options_.limits.clients) {
-        complain(fmt::format("turning a client away: there are {} already (see --max-clients)",
-                             options_.limits.clients));
+        log::complain(fmt::format("turning a client away: there are {} already (see --max-clients)",
+                                  options_.limits.clients));
         return EUSERS;
     }
     if (is_short_of_descriptors(descriptor)) {
-        complain(
+        log::complain(
             "turning a client away: descriptors are running out (raise the limit with ulimit -n)");
         return ENFILE;
     }
@@ -45,7 +45,7 @@ int Server::room_for_client(int descriptor) {
 bool Server::has_memory_to_spare() {
     if (os::memory_reserve::fill())
         return true;
-    complain("memory has run out; refusing new clients, descriptors and mappings");
+    log::complain("memory has run out; refusing new clients, descriptors and mappings");
     return false;
 }
 
@@ -80,19 +80,6 @@ bool Server::is_short_of_descriptors(int descriptor) {
     ::getrlimit(RLIMIT_NOFILE, &limit);
     const rlim_t kept = std::clamp<rlim_t>(limit.rlim_cur / 16, 12, 1024);
     return static_cast<rlim_t>(descriptor) + kept >= limit.rlim_cur;
-}
-
-void Server::complain(const std::string& line) {
-    constexpr int most_per_period = 50;
-    constexpr Duration period = std::chrono::seconds(10);
-    if (const Instant now = Clock::now(); now - complaints_since_ > period) {
-        complaints_since_ = now;
-        complaints_ = 0;
-    }
-    if (complaints_ < most_per_period)
-        log::warning("{}{}", line,
-                     ++complaints_ == most_per_period ? " (and no more of this kind for a while)"
-                                                      : "");
 }
 
 } // namespace devmap::daemon

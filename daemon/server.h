@@ -49,8 +49,6 @@ public:
     /// Whether a descriptor with this number eats into those kept for clients that are here
     /// already.
     static bool is_short_of_descriptors(int descriptor);
-    /// Logs a warning that a client has caused, unless there have been too many of late.
-    void complain(const std::string& line);
 
 private:
     const Options& options_;
@@ -68,9 +66,6 @@ private:
     std::uint64_t last_process_ = 0;
     fiber::WaitQueue client_left_;
     bool is_stopping_ = false;
-
-    Instant complaints_since_;
-    int complaints_ = 0;
 };
 
 } // namespace devmap::daemon

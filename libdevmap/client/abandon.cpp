@@ -58,17 +58,14 @@ void refuse_mappings_of(Connection& connection, std::uint64_t daemon) {
         if (region.connection == &connection && region.engine == wire::mprotect_engine)
             refuse_all_accesses(region.span, region.protection);
     });
-    ProcessMaps maps(daemon);
+    ProcessMaps maps(connection, daemon);
     while (const auto area = maps.next()) {
         refuse_all_accesses(area->span, area->protection);
         os::userfaultfd::wake(connection.userfaultfd(), area->span.begin, area->span.length());
     }
     regions.for_each([&](const Region& region) {
-        if (region.connection != &connection)
-            return;
-        if (!maps.is_available() && region.engine == wire::uffd_engine)
-            refuse_all_accesses(region.span, region.protection);
-        regions.erase(region.span);
+        if (region.connection == &connection)
+            regions.erase(region.span);
     });
 }
 
@@ -83,6 +80,7 @@ void abandon(Connection& connection) {
     }
     const LayoutChange layout;
     const TableChange table;
+    connection.close_sockets(); // The next step needs two descriptors.
     refuse_mappings_of(connection, connection.daemon());
     sink.reset();
     resume_all_threads();

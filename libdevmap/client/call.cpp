@@ -3,6 +3,8 @@
 #include "client/library.h"
 #include "client/scratch.h"
 
+#include <pthread.h>
+
 namespace devmap::client {
 namespace {
 
@@ -47,6 +49,7 @@ Call::~Call() {
         const TableChange change;
         channel_->socket.close();
     }
+    channel_->user = 0;
     channel_->in_use = false;
     // The low bit says that someone is waiting.
     if ((connection_->channel_releases.fetch_add(2) & 1) != 0) {
@@ -64,13 +67,35 @@ int Call::take_channel() {
                 break;
             }
         }
+        if (channel_ == nullptr)
+            channel_ = take_over_abandoned_channel();
         if (channel_ == nullptr &&
             connection_->channel_releases.compare_exchange_strong(releases, releases | 1))
             sleep_while(connection_->channel_releases, releases | 1);
     }
+    channel_->user = ::pthread_self();
+    channel_->turn = ++connection_->calls;
     if (channel_->daemon == connection_->daemon())
         socket_ = channel_->socket.get();
     return socket_ >= 0 ? 0 : open_channel();
+}
+
+/// A signal handler that jumps out of a call, as for a time-out, leaves its channel in use.
+Channel* Call::take_over_abandoned_channel() {
+    constexpr int deeper_than_handlers_nest = 8;
+    Channel* oldest = nullptr;
+    int count = 0;
+    for (Channel& channel : connection_->channels) {
+        if (channel.user != ::pthread_self())
+            continue;
+        ++count;
+        if (oldest == nullptr || channel.turn < oldest->turn)
+            oldest = &channel;
+    }
+    if (count <= deeper_than_handlers_nest)
+        return nullptr;
+    oldest->daemon = 0; // So that it is opened anew.
+    return oldest;
 }
 
 int Call::open_channel() {
@@ -96,12 +121,12 @@ void Call::check_sent(int error) {
     }
 }
 
-std::optional<wire::Piece> Call::next_piece() {
+std::optional<wire::Reply> Call::next_part() {
     while (error_ == 0) {
         auto reply = wire::receive<wire::Reply>(socket_);
         attachment = std::move(reply.attachment);
-        if (const auto* piece = reply.as<wire::Piece>())
-            return *piece;
+        if (reply.as<wire::Piece>() != nullptr || reply.as<wire::Watched>() != nullptr)
+            return reply.message;
         if (const auto* result = reply.as<wire::Result>()) {
             error_ = static_cast<int>(result->error);
             value_ = result->value;

@@ -12,32 +12,25 @@ public:
     Call& operator=(const Call&) = delete;
     ~Call();
 
-    /// Returns the Result's value, or a negated errno.
-    template <typename Request>
-    long make(const Request& request, int attachment = -1) {
-        begin(request, attachment);
-        while (next_piece()) {
-        }
-        return result();
-    }
-
-    // The same in steps, for Map.
-
-    template <typename Request>
-    void begin(const Request& request, int attachment = -1) {
+    /// Returns the Result's value, or a negated errno. `take_part` gets each reply of type `Part`.
+    template <typename Part = wire::Piece, typename Request, typename Taker = void (*)(const Part&)>
+    long make(const Request& request, Taker take_part = [](const Part&) {}) {
         if (error_ == 0)
-            check_sent(wire::send(socket_, request, attachment));
+            check_sent(wire::send(socket_, request));
+        while (const auto reply = next_part()) {
+            if (const auto* part = std::get_if<Part>(&*reply))
+                take_part(*part);
+        }
+        return error_ != 0 ? -error_ : value_;
     }
-    /// Returns nothing once the call has ended.
-    std::optional<wire::Piece> next_piece();
-    long result() const { return error_ != 0 ? -error_ : value_; }
 
-    /// The Result's value, even beside an error.
-    long value() const { return value_; }
-    /// What came with the last Piece or the Result.
+    /// What came with the last part, or with the Result.
     os::Descriptor attachment;
 
 private:
+    /// Returns nothing once the call has ended.
+    std::optional<wire::Reply> next_part();
+    Channel* take_over_abandoned_channel();
     int take_channel();
     int open_channel();
     void check_sent(int error);

@@ -126,7 +126,7 @@ int Connection::watch() {
     return 0;
 }
 
-void Connection::close() {
+void Connection::close_sockets() {
     for (Channel& channel : channels) {
         // A channel in use is closed by its user, or by the next one.
         if (channel.socket.is_set() && !channel.in_use.exchange(true)) {
@@ -134,9 +134,13 @@ void Connection::close() {
             channel.in_use = false;
         }
     }
+    socket_.close();
+}
+
+void Connection::close() {
+    close_sockets();
     lease_.give_up();
     userfaultfd_.close();
-    socket_.close();
     attached_ = false;
     daemon_ = 0;
 }
@@ -145,8 +149,10 @@ void Connection::start_over(os::Descriptor socket) {
     if (!socket_.is_set())
         return;
     for (Channel& channel : channels) {
-        if (channel.in_use)
+        if (channel.in_use) {
+            channel.user = 0;
             channel.in_use = false;
+        }
     }
     lease_ = {}; // Its page was not inherited.
     thread_is_starting = 0;

@@ -13,6 +13,8 @@ struct Channel {
     std::atomic<bool> in_use{false};
     PrivateDescriptor socket;
     std::uint64_t daemon = 0;
+    std::atomic<pthread_t> user{0};
+    std::uint64_t turn = 0; ///< When its user took it, counted in calls.
 };
 
 /// This process's link to one daemon. It starts as a socket. The first mapping *attaches* it: from
@@ -56,11 +58,13 @@ public:
     int watch();
     /// Stops using a number that it owns. EBUSY if another thread's call is using it.
     int vacate(int number);
+    void close_sockets();
     void close();
     /// In a forked child: lets go of the parent's connection, and goes on with `socket`, if any.
     void start_over(os::Descriptor socket);
 
     std::array<Channel, wire::max_channels> channels;
+    std::atomic<std::uint64_t> calls{0};
     Futex channel_releases{0};
     /// 1 from the creation of the service thread until it runs.
     Futex thread_is_starting{0};

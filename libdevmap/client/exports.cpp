@@ -98,6 +98,14 @@ DEVMAP_EXPORT int mprotect(void* addr, size_t len, int prot) noexcept {
     return as_libc_result<int>(protect(addr, len, prot));
 }
 
+DEVMAP_EXPORT int pkey_mprotect(void* addr, size_t len, int prot, int pkey) noexcept {
+    if (!touches_device(addr, len))
+        return as_libc_result<int>(
+            os::system_call(pkey == -1 ? SYS_mprotect : SYS_pkey_mprotect, addr, len, prot, pkey));
+    const LayoutChange change;
+    return as_libc_result<int>(pkey == -1 ? protect(addr, len, prot) : -EINVAL);
+}
+
 DEVMAP_EXPORT void* mremap(void* addr, size_t old_len, size_t new_len, int flags, ...) noexcept {
     void* target = nullptr;
     if ((flags & (MREMAP_FIXED | MREMAP_DONTUNMAP)) != 0) {

@@ -25,42 +25,38 @@ public:
     os::Descriptor take_socket() { return os::Descriptor(std::exchange(socket_, -EBADF)); }
 
     /// Where the userfaultfd mappings are. Only the daemon has seen every change to them.
-    std::span<const wire::Extent> watched() const {
-        return {reinterpret_cast<const wire::Extent*>(buffer_), used_ / sizeof(wire::Extent)};
-    }
+    std::span<const wire::Extent> watched() const { return {watched_, count_}; }
 
     void make(Connection& connection) {
-        auto [ours, theirs] = os::socket_pair();
-        long needed = 1;
-        while (ours && grow(static_cast<std::size_t>(needed))) {
-            Call call({&connection});
-            const long result = call.make(
-                wire::Fork{{reinterpret_cast<std::uintptr_t>(buffer_), capacity_}}, theirs.get());
-            if (result >= 0) {
-                used_ = static_cast<std::size_t>(result);
-                socket_ = ours.release();
-            }
-            if (result != -ERANGE)
-                return;
-            needed = call.value();
-        }
+        count_ = 0;
+        bool has_all = true;
+        Call call({&connection});
+        const long result = call.make<wire::Watched>(wire::Fork{}, [&](const wire::Watched& run) {
+            has_all = has_all && add(run.addresses);
+        });
+        if (result == 0 && has_all)
+            socket_ = call.attachment.release();
     }
 
 private:
-    bool grow(std::size_t needed) {
-        if (needed <= capacity_)
-            return true;
-        if (buffer_ != nullptr)
-            os::system_call(SYS_munmap, buffer_, capacity_);
-        buffer_ = map_pages(needed);
-        capacity_ = buffer_ != nullptr ? os::round_up_to_page(needed) : 0;
-        return buffer_ != nullptr;
+    bool add(wire::Extent run) {
+        if (count_ * sizeof run == room_) {
+            const std::size_t more = std::max(2 * room_, os::page_size());
+            auto* larger = reinterpret_cast<wire::Extent*>(map_pages(more));
+            if (larger == nullptr)
+                return false;
+            std::copy_n(watched_, count_, larger);
+            os::system_call(SYS_munmap, std::exchange(watched_, larger),
+                            std::exchange(room_, more));
+        }
+        watched_[count_++] = run;
+        return true;
     }
 
     int socket_ = -EBADF;
-    std::byte* buffer_ = nullptr;
-    std::size_t capacity_ = 0;
-    std::size_t used_ = 0;
+    wire::Extent* watched_ = nullptr;
+    std::size_t count_ = 0;
+    std::size_t room_ = 0; ///< Bytes.
 };
 
 // Guarded by the layout lock, which is held from the first handler to the last.
@@ -159,6 +155,7 @@ void refuse_uninherited(const Connection& connection, bool only_added_pages) {
 void in_child() {
     Library& library = Library::get();
     library.table_lock.reset();
+    library.follow_fork();
     for_each_connection([](Connection& connection, const Bequest& bequest) {
         if (connection.is_attached())
             refuse_uninherited(connection, bequest.is_made());
@@ -173,6 +170,8 @@ void in_child() {
         } else {
             const std::uint64_t daemon = connection.daemon();
             connection.close();
+            for (const wire::Extent& run : bequest.watched())
+                refuse_all_accesses({run.start, run.start + run.length}, PROT_READ | PROT_WRITE);
             refuse_mappings_of(connection, daemon);
         }
     });

@@ -167,7 +167,8 @@ long protect(void* address, std::size_t length, int protection) {
 long remap(void* address, std::size_t old_length, std::size_t new_length, int flags, void* target) {
     const Span from = pages_at(address, old_length);
     const Span to = pages_at(target, new_length);
-    if (!os::is_page_aligned(from.begin))
+    // What MREMAP_DONTUNMAP leaves behind would be device memory that belongs to no handle.
+    if (!os::is_page_aligned(from.begin) || (flags & MREMAP_DONTUNMAP) != 0)
         return -EINVAL;
 
     const TableChange change;

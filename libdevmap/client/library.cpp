@@ -30,8 +30,15 @@ void Library::add_region(const Region& region) {
     highest_ = std::max(highest_.load(), region.span.end);
 }
 
+void Library::take_possession() {
+    if (!is_own()) {
+        regions().erase({0, UINTPTR_MAX});
+        follow_fork();
+    }
+}
+
 bool Library::touches_device(Span span) {
-    if (span.end <= lowest_ || span.begin >= highest_)
+    if (span.end <= lowest_ || span.begin >= highest_ || !is_own())
         return false;
     const TableView view;
     return regions().overlaps(span);

@@ -36,7 +36,15 @@ public:
     /// Whether any of these addresses may be device memory. Takes no lock unless they are close.
     bool touches_device(Span span);
 
+    /// False in a child that was made without the fork handlers. It has a copy of the table, or
+    /// shares it, but the mappings are its parent's.
+    bool is_own() const { return process_ == ::getpid(); }
+    void follow_fork() { process_ = ::getpid(); }
+    /// Before the first mapping, with both locks held. Forgets what a parent has left in the table.
+    void take_possession();
+
 private:
+    std::atomic<pid_t> process_{0};
     // Bounds of every region that there has been.
     std::atomic<std::uintptr_t> lowest_{UINTPTR_MAX};
     std::atomic<std::uintptr_t> highest_{0};

@@ -38,6 +38,7 @@ long prepare_engines(Connection& connection) {
     int watch_error = 0;
     {
         const TableChange change;
+        Library::get().take_possession();
         needs_thread = !connection.is_attached();
         if (const int error = needs_thread ? connection.attach() : 0)
             return -error;
@@ -87,21 +88,20 @@ int place(const Region& region, const os::Descriptor& memory, std::uint64_t file
 /// Returns 0 or an errno.
 int fill_reservation(Connection& connection, const wire::Map& request) {
     Call call({&connection});
-    call.begin(request);
     int error = 0;
-    while (const auto piece = call.next_piece()) {
-        const Region region{.span = {piece->address, piece->address + piece->pages.length},
+    const long result = call.make<wire::Piece>(request, [&](const wire::Piece& piece) {
+        const Region region{.span = {piece.address, piece.address + piece.pages.length},
                             .connection = &connection,
                             .mapping = request.mapping,
-                            .offset = piece->pages.start,
+                            .offset = piece.pages.start,
                             .protection = request.protection,
-                            .max_protection = piece->max_protection,
-                            .engine = piece->engine};
+                            .max_protection = piece.max_protection,
+                            .engine = piece.engine};
         if (error == 0)
-            error = place(region, call.attachment, piece->file_offset);
-    }
-    if (call.result() < 0)
-        return static_cast<int>(-call.result());
+            error = place(region, call.attachment, piece.file_offset);
+    });
+    if (result < 0)
+        return static_cast<int>(-result);
     if (error != 0) {
         const TableView view;
         connection.notify(wire::Unmapped{request.mapping, {0, INT64_MAX - (os::page_size() - 1)}});

@@ -1,23 +1,45 @@
 #include "client/process_maps.h"
 
+#include "client/layout.h"
+#include "client/library.h"
+#include "os/userfaultfd.h"
+
 #include <fcntl.h>
 #include <sys/mman.h>
 
 namespace devmap::client {
 
-ProcessMaps::ProcessMaps(std::uint64_t daemon)
-    : file_(os::system_call(SYS_openat, AT_FDCWD, "/proc/thread-self/maps", O_RDONLY | O_CLOEXEC)) {
+ProcessMaps::ProcessMaps(const Connection& connection, std::uint64_t daemon)
+    : connection_(connection),
+      file_(os::system_call(SYS_openat, AT_FDCWD, "/proc/thread-self/maps", O_RDONLY | O_CLOEXEC)) {
     line_ending_ << " /memfd:devmap-" << daemon << " (deleted)";
 }
 
-std::optional<ProcessMaps::Area> ProcessMaps::next() {
+std::optional<ProcessMaps::Area> ProcessMaps::next_in_table() {
+    const int userfaultfd = connection_.userfaultfd();
+    while (const Region* region = Library::get().regions().first_in({position_, UINTPTR_MAX})) {
+        position_ = region->span.end;
+        if (region->connection != &connection_ || region->engine != wire::uffd_engine)
+            continue;
+        while (os::userfaultfd::is_changing(userfaultfd))
+            os::system_call(SYS_sched_yield);
+        if (userfaultfd < 0
+                ? wrappers_are_in_effect()
+                : os::userfaultfd::is_watched(userfaultfd, region->span.begin,
+                                              region->span.length(), connection_.lease().address()))
+            return Area{region->span, region->protection};
+    }
+    return std::nullopt;
+}
+
+std::optional<ProcessMaps::Area> ProcessMaps::next_in_file() {
     while (const auto line = next_line()) {
         if (!line->ends_with(line_ending_.view()))
             continue;
         // "7f0000001000-7f0000002000 rw-s ..."
         Area area;
         const char* end = line->data() + line->size();
-        const char* dash = std::from_chars(line->data(), end, area.span.begin, 16).ptr;
+        const char* dash = std::from_chars(&line->front(), end, area.span.begin, 16).ptr;
         const char* mode = std::from_chars(dash + 1, end, area.span.end, 16).ptr + 1;
         area.protection = (mode[0] == 'r' ? PROT_READ : 0) | (mode[1] == 'w' ? PROT_WRITE : 0) |
                           (mode[2] == 'x' ? PROT_EXEC : 0);

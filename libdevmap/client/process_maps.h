@@ -8,7 +8,8 @@
 
 namespace devmap::client {
 
-/// The kernel's own list of where one daemon's allocated memory is mapped, from /proc/self/maps.
+/// Where a connection's userfaultfd mappings really are. That is the kernel's list, in /proc; or
+/// failing that, those of the table's regions that are still watched. Needs the table lock.
 class ProcessMaps {
 public:
     struct Area {
@@ -16,14 +17,18 @@ public:
         int protection = 0;
     };
 
-    explicit ProcessMaps(std::uint64_t daemon);
+    ProcessMaps(const Connection& connection, std::uint64_t daemon);
 
-    bool is_available() const { return static_cast<bool>(file_); }
     /// In ascending order.
-    std::optional<Area> next();
+    std::optional<Area> next() { return file_ ? next_in_file() : next_in_table(); }
 
 private:
+    std::optional<Area> next_in_file();
+    std::optional<Area> next_in_table();
     std::optional<std::string_view> next_line();
+
+    const Connection& connection_;
+    std::uintptr_t position_ = 0;
 
     os::Descriptor file_;
     os::TextBuffer<64> line_ending_;

@@ -28,11 +28,24 @@ int replace_watched(Span span, int protection, int userfaultfd, int memory, std:
     return error;
 }
 
+/// An mremap may have put other pages at the address while the order was on its way. If the daemon,
+/// which has heard of that by then, gives the same order again, it is the table that is out of
+/// date.
+bool is_in_doubt(const wire::Rebind& order) {
+    static constinit wire::Rebind doubted{}; // Guarded by the layout lock.
+    const Region* region = Library::get().regions().find(order.address);
+    const bool agrees = region != nullptr && region->mapping == order.mapping &&
+                        region->offset + (order.address - region->span.begin) == order.pages.start;
+    const wire::Rebind last = std::exchange(doubted, agrees ? wire::Rebind{} : order);
+    return !agrees && (last.mapping != order.mapping || last.address != order.address ||
+                       last.pages.start != order.pages.start);
+}
+
 int rebind_watched(const Connection& connection, const wire::Rebind& order, int memory) {
     const Span span{order.address, order.address + order.pages.length};
-    ProcessMaps maps(connection.daemon());
-    if (!maps.is_available())
-        return ENOTSUP;
+    if (is_in_doubt(order))
+        return EAGAIN;
+    ProcessMaps maps(connection, connection.daemon());
     std::uintptr_t done = span.begin;
     while (done < span.end) {
         const auto area = maps.next();

@@ -74,6 +74,7 @@ public:
     void erase(Span span);
 
     const Region* find(std::uintptr_t address) const;
+    const Region* first_in(Span span) const;
     bool overlaps(Span span) const;
     bool covers(Span span) const;
 
@@ -105,7 +106,6 @@ private:
     template <typename Key, typename Value>
     using Tree = std::map<Key, Value, std::less<>, NodeAllocator<std::pair<const Key, Value>>>;
 
-    const Region* first_in(Span span) const;
     void add(const Region& region);
 
     // Both are keyed by where a region ends, so upper_bound finds the one that holds a position.

@@ -193,7 +193,8 @@ int programs_segv_action(const struct sigaction* action, struct sigaction* old) 
     int result = 0;
     {
         const TableChange change;
-        if (!is_catching) {
+        // A child of vfork shares our memory, but has signal actions of its own.
+        if (!is_catching || !Library::get().is_own()) {
             result = real_sigaction(SIGSEGV, action != nullptr ? &wanted : nullptr, &previous);
         } else {
             previous = programs_action;

@@ -6,6 +6,7 @@
 #include "client/rebind.h"
 #include "client/segv.h"
 #include "client/sigbus.h"
+#include "os/scheduling.h"
 #include "os/userfaultfd.h"
 
 #include <pthread.h>
@@ -102,6 +103,7 @@ void* serve(void* argument) {
     connection.thread_is_starting = 0;
     wake_all(connection.thread_is_starting);
     ::prctl(PR_SET_NAME, "devmap");
+    os::ask_for_prompt_wake_ups();
     while (serve_one(connection)) {
     }
     abandon(connection);

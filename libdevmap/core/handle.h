@@ -32,8 +32,13 @@ struct Handle {
 
     PageSet valid;
     PageSet installed;
-    /// Pages where the client still has the backing from before a remap.
+    /// Pages where the client still has the backing from before a remap, or its file from before a
+    /// move.
     PageSet stale;
+    /// How often all pages have gone stale.
+    std::uint64_t rebindings = 0;
+    /// The memory's file token, as of the last look.
+    std::shared_ptr<void> file;
     /// Nothing is installed while this is not 0: the eviction's end would forget it.
     int evictions = 0;
 
@@ -51,6 +56,8 @@ struct Handle {
     Handle piece(PageRange part) const;
     /// Nothing may be installed.
     void remap(Backing other);
+    /// Notes which file the memory is in now.
+    void follow_file(const std::shared_ptr<void>& token);
 };
 
 } // namespace devmap::core

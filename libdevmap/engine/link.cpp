@@ -32,6 +32,10 @@ void Link::on_done(const wire::Done& done) {
 void Link::disconnect() {
     is_connected_ = false;
     ::shutdown(socket(), SHUT_RDWR);
+    // A descriptor in an unread notice may be a channel on which the client waits.
+    std::array<std::byte, wire::max_head_size> unread{};
+    while (os::has_messages_to_read(socket()))
+        os::receive_packet(socket(), unread, os::Blocking::no);
     backlog_.clear();
     for (const auto& [ticket, question] : questions_)
         question->answered_.notify_all();
@@ -77,7 +81,7 @@ void Link::send_encoded(Outgoing outgoing) {
     if (!is_connected_ || (backlog_.empty() && try_send(outgoing)))
         return;
     if (backlog_.size() == max_backlog) {
-        log::warning("{} does not read its orders; disconnecting it", describe());
+        log::complain(fmt::format("disconnecting {}: it does not read its orders", describe()));
         disconnect();
         return;
     }

@@ -9,6 +9,7 @@
 #include <mutex>
 
 #include <fcntl.h>
+#include <sys/mman.h>
 
 namespace devmap::engine {
 
@@ -24,7 +25,7 @@ PageMover::PageMover(os::Bus& bus) : bus_(bus) {
     works_ = passes_trial();
 }
 
-bool PageMover::move(const os::DeviceMemory& memory, std::uint64_t offset, std::size_t length) {
+bool PageMover::move(os::DeviceMemory& memory, std::uint64_t offset, std::size_t length, To where) {
     if (!hold(memory, offset, length))
         return false;
     const std::lock_guard keep_models_off(bus_);
@@ -32,6 +33,8 @@ bool PageMover::move(const os::DeviceMemory& memory, std::uint64_t offset, std::
         discard();
         return false;
     }
+    if (where == To::new_file)
+        memory.change_file();
     put_back(memory, offset, length);
     return true;
 }
@@ -76,6 +79,8 @@ bool PageMover::punch(const os::DeviceMemory& memory, std::uint64_t offset, std:
 void PageMover::put_back(const os::DeviceMemory& memory, std::uint64_t offset, std::size_t length) {
     // Through our own mapping, which the driver is about to use anyway.
     std::byte* target = memory.bytes().data() + offset;
+    if (length > os::page_size())
+        ::madvise(target, length, MADV_POPULATE_WRITE); // Quicker than a fault for each page.
     while (length != 0) {
         const long given = os::system_call(SYS_read, pipe_out_.get(), target, length);
         if (given <= 0) {

@@ -21,8 +21,10 @@ public:
     /// The most that one call can move.
     std::size_t capacity() const { return capacity_; }
 
+    /// A new file is for a move of the whole memory. Clients go on mapping the old one, now empty.
+    enum class To : bool { same_file, new_file };
     /// Returns false, having changed nothing, if the kernel is short of memory.
-    bool move(const os::DeviceMemory& memory, std::uint64_t offset, std::size_t length);
+    bool move(os::DeviceMemory& memory, std::uint64_t offset, std::size_t length, To where);
 
 private:
     bool passes_trial();

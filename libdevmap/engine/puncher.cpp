@@ -37,7 +37,23 @@ bool Puncher::punch(const core::Handle& handle, PageRange pages, Instant deadlin
         if (!has_left)
             return false;
     }
-    return mover_.move(*memory, offset, pages.length());
+    if (should_leave_crowd(handle))
+        return mover_.move(*memory, 0, os::round_up_to_page(memory->bytes().size()),
+                           PageMover::To::new_file);
+    return mover_.move(*memory, offset, pages.length(), PageMover::To::same_file);
+}
+
+bool Puncher::should_leave_crowd(const core::Handle& unloaded) {
+    const os::DeviceMemory& memory = *unloaded.backing.memory;
+    const auto size = static_cast<std::size_t>(memory.file_token().use_count());
+    if (size < core::Crowd::least || memory.bytes().size() > capacity())
+        return false;
+    // Entries outlive their memory, and losing one only delays a move.
+    constexpr std::size_t max_crowds = 64;
+    if (crowds_.size() > max_crowds)
+        crowds_.clear();
+    return crowds_[&memory].is_mostly_idle(&unloaded, size) &&
+           find_bystander(memory, 0, os::round_up_to_page(memory.bytes().size())) == nullptr;
 }
 
 const Puncher::Bystander* Puncher::find_bystander(const os::DeviceMemory& memory,

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "core/crowd.h"
 #include "core/engine.h"
 #include "engine/page_mover.h"
 
@@ -11,9 +12,15 @@ namespace devmap::engine {
 
 class MprotectEngine;
 
-/// Where the two engines meet. A punch leaves a hole for an instant. A userfaultfd client that
-/// touches it waits, but an mprotect client would be given a fresh page, and its store would be
-/// overwritten. So no page is punched while such a client has it installed.
+/// Punches pages for the userfaultfd engine, with an eye to everyone else who maps them.
+///
+/// A punch leaves a hole for an instant. A userfaultfd client that touches it waits, but an
+/// mprotect client would be given a fresh page, and its store would be overwritten. So no page is
+/// punched while such a client has it installed.
+///
+/// A punch also visits every process that maps the page, in use or not. So when a crowd of them has
+/// gone idle, the memory moves to a new file. Each client follows at its next fault, as after a
+/// remap.
 class Puncher {
 public:
     /// An mprotect handle that has pages installed.
@@ -39,10 +46,12 @@ public:
     bool punch(const core::Handle& handle, PageRange pages, Instant deadline);
 
 private:
+    bool should_leave_crowd(const core::Handle& unloaded);
     const Bystander* find_bystander(const os::DeviceMemory& memory, std::uint64_t offset,
                                     std::uint64_t length) const;
 
     PageMover mover_;
+    std::unordered_map<const os::DeviceMemory*, core::Crowd> crowds_;
     std::unordered_map<const os::DeviceMemory*, std::map<const core::Handle*, Bystander>>
         bystanders_;
     std::multiset<const os::DeviceMemory*> clearing_;

@@ -9,13 +9,14 @@ namespace devmap::engine {
 inline core::Attempt order_rebind(Link& link, core::Handle& handle, wire::Rebind order,
                                   PageRange pages) {
     const core::Backing backing = handle.backing;
+    const std::uint64_t rebindings = handle.rebindings;
     order.pages = to_extent(pages);
     order.file_offset = backing.memory->file_offset() + handle.memory_offset(pages.begin);
     const int error = *Link::Question(link, order, backing.memory).answer();
     if (error != 0)
-        return error == EAGAIN ? core::Attempt::not_yet : core::Attempt::failed;
+        return error == EAGAIN || error == EMFILE ? core::Attempt::not_yet : core::Attempt::failed;
     // The driver may have remapped again meanwhile.
-    if (handle.backing.memory == backing.memory && handle.backing.offset == backing.offset)
+    if (handle.rebindings == rebindings)
         handle.stale.remove(pages);
     return core::Attempt::done;
 }

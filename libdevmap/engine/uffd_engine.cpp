@@ -130,8 +130,8 @@ void UffdEngine::place(const core::Segment& segment) {
     layout_.add(segment);
 }
 
-void UffdEngine::inherit(core::AddressMap layout, const UffdEngine& parent) {
-    layout_ = std::move(layout);
+void UffdEngine::inherit(const UffdEngine& parent) {
+    layout_ = parent.layout_;
     has_moved_ = parent.has_moved_;
 }
 

@@ -34,7 +34,7 @@ public:
     /// The client could not map what was placed there.
     void withdraw(AddressRange addresses) { report(layout_.remove(addresses)); }
     const core::AddressMap& layout() const { return layout_; }
-    void inherit(core::AddressMap layout, const UffdEngine& parent);
+    void inherit(const UffdEngine& parent);
 
     std::string_view name() const override { return "uffd"; }
     bool takes_any_memory() const override { return false; }

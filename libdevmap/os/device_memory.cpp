@@ -49,6 +49,15 @@ std::size_t size_to_map(const std::string& path, const struct stat& status, std:
     return wanted.value_or(total - offset);
 }
 
+Descriptor make_file(std::size_t size) {
+    const std::string name = fmt::format("devmap-{}", DeviceMemory::owner_tag());
+    Descriptor file(::memfd_create(name.c_str(), MFD_CLOEXEC | MFD_ALLOW_SEALING));
+    if (!file || ::ftruncate(file.get(), static_cast<off_t>(size)) != 0 ||
+        ::fcntl(file.get(), F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) != 0)
+        return Descriptor(-errno);
+    return file;
+}
+
 } // namespace
 
 struct DeviceMemory::Region : interprocess::mapped_region {
@@ -62,11 +71,9 @@ std::shared_ptr<DeviceMemory> DeviceMemory::allocate(std::size_t size) {
     const std::size_t whole_pages = round_up_to_page(size);
     if (whole_pages == 0)
         refuse(EINVAL);
-    const std::string name = fmt::format("devmap-{}", owner_tag());
-    Descriptor file(::memfd_create(name.c_str(), MFD_CLOEXEC | MFD_ALLOW_SEALING));
-    if (!file || ::ftruncate(file.get(), static_cast<off_t>(whole_pages)) != 0 ||
-        ::fcntl(file.get(), F_ADD_SEALS, F_SEAL_SHRINK | F_SEAL_GROW | F_SEAL_SEAL) != 0)
-        refuse(errno);
+    Descriptor file = make_file(whole_pages);
+    if (!file)
+        refuse(file.error());
     try {
         return std::shared_ptr<DeviceMemory>(new DeviceMemory(std::move(file), 0, size, true));
     } catch (const interprocess::interprocess_exception& error) {
@@ -107,6 +114,17 @@ DeviceMemory::DeviceMemory(Descriptor file, std::uint64_t offset, std::size_t si
 }
 
 DeviceMemory::~DeviceMemory() = default;
+
+void DeviceMemory::change_file() {
+    const std::size_t size = region_->get_size();
+    const Descriptor file = make_file(size);
+    if (!file || ::mmap(bytes_.data(), size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_FIXED,
+                        file.get(), 0) == MAP_FAILED)
+        return;
+    ::madvise(bytes_.data(), size, MADV_NOHUGEPAGE);
+    ::dup3(file.get(), file_.get(), O_CLOEXEC);
+    file_token_ = std::make_shared<char>();
+}
 
 std::uint64_t DeviceMemory::owner_tag() {
     static const std::uint64_t tag = random_number();

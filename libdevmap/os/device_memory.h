@@ -32,11 +32,19 @@ public:
     /// Whether userfaultfd can watch it, and its pages may be punched.
     bool is_watchable() const { return watchable_; }
 
+    /// Puts a new, empty file behind allocated memory, at the same address and descriptor number.
+    /// Does nothing if none can be made.
+    void change_file();
+    /// Changes with the file. Each handle keeps the one that its client maps, so the use count says
+    /// how many map this file.
+    const std::shared_ptr<void>& file_token() const { return file_token_; }
+
 private:
     struct Region;
     DeviceMemory(Descriptor file, std::uint64_t offset, std::size_t size, bool watchable);
 
     Descriptor file_;
+    std::shared_ptr<void> file_token_ = std::make_shared<char>();
     std::uint64_t file_offset_;
     bool watchable_;
     std::unique_ptr<Region> region_;

@@ -34,6 +34,20 @@ void write(Level level, std::string_view line) {
         logger().log(translate(level), escape(line));
 }
 
+void complain(const std::string& line) {
+    constexpr int most_per_period = 50;
+    constexpr std::chrono::seconds period(10);
+    static std::chrono::steady_clock::time_point period_start;
+    static int count = 0;
+    if (const auto now = std::chrono::steady_clock::now(); now - period_start > period) {
+        period_start = now;
+        count = 0;
+    }
+    if (count < most_per_period)
+        warning("{}{}", line,
+                ++count == most_per_period ? " (and no more of this kind for a while)" : "");
+}
+
 std::string escape(std::string_view text) {
     std::string escaped;
     for (const char character : text) {

@@ -14,6 +14,9 @@ enum class Level { debug, info, warning, error };
 void set_level(Level level);
 void write(Level level, std::string_view line);
 
+/// A warning that a client has caused. When there are very many, some are left out.
+void complain(const std::string& line);
+
 /// Turns control characters, backslashes and bytes outside ASCII into \xNN.
 std::string escape(std::string_view text);
 

@@ -82,6 +82,11 @@ bool is_packet_socket(int descriptor) {
            socket_option(descriptor, SO_TYPE) == SOCK_SEQPACKET;
 }
 
+bool has_messages_to_read(int socket) {
+    int queued = 0;
+    return system_call(SYS_ioctl, socket, SIOCINQ, &queued) == 0 && queued > 0;
+}
+
 bool has_unread_messages(int socket) {
     int queued = 0;
     // While it frees a message that has been read, the kernel still counts one byte of it.

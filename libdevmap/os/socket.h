@@ -36,6 +36,7 @@ bool is_packet_socket(int descriptor);
 int send_packet(int socket, std::span<const std::byte> head, std::span<const std::byte> tail,
                 int attachment, Blocking blocking);
 
+bool has_messages_to_read(int socket);
 /// Whether the peer has yet to read something that was sent on this socket.
 bool has_unread_messages(int socket);
 

@@ -200,12 +200,11 @@ struct Seek {
     std::int64_t whence;
 };
 
-/// Carries the daemon's end of the child's connection. The daemon fills `buffer` with an Extent for
-/// each run of addresses that the child must watch, and the Result gives the bytes used; or ERANGE
-/// and the bytes needed.
+/// A Watched for each run of userfaultfd mappings comes before the Result, which carries the
+/// child's connection.
 struct Fork {
     static constexpr std::uint32_t tag = 69;
-    Extent buffer;
+    std::uint32_t unused;
 };
 
 /// Answers CopyIn, with the bytes as its payload, or CopyOut.
@@ -253,6 +252,11 @@ struct CopyOut {
     Extent buffer;
 };
 
-using Reply = std::variant<Result, Piece, CopyIn, CopyOut>;
+struct Watched {
+    static constexpr std::uint32_t tag = 100;
+    Extent addresses;
+};
+
+using Reply = std::variant<Result, Piece, Watched, CopyIn, CopyOut>;
 
 } // namespace devmap::wire

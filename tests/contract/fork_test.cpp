@@ -192,5 +192,25 @@ TEST_CASE("vfork, posix_spawn and system leave the parent undisturbed", "[modes]
     CHECK(rig.faults(parent, area[1]));
 }
 
+TEST_CASE("a child made without the fork handlers cannot unmap for its parent", "[modes]") {
+    Rig rig;
+    User parent;
+    const Area area = parent.map(0, 1);
+    parent.write(area[0], 5);
+    User child = parent.fork(::_Fork);
+    rig.calls();
+    child.run([area] {
+        // Its own memory, where the parent has the device.
+        REQUIRE(::mmap(area.base, pages(1), PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1,
+                       0) == area.base);
+        REQUIRE(::mprotect(area.base, pages(1), read_write) == 0);
+        *area[0] = 6;
+        REQUIRE(::munmap(area.base, pages(1)) == 0);
+    });
+    parent.sync();
+    CHECK(parent.read(area[0]) == 5);
+    CHECK(rig.calls().empty());
+}
+
 } // namespace
 } // namespace devmap::test

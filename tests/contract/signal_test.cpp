@@ -253,5 +253,36 @@ TEST_CASE("a stack overflow reaches the program's handler on its alternate stack
     CHECK(rig.perform(Do(PROBE_PEEK).range(1, 1)) == 5);
 }
 
+TEST_CASE("a child of vfork does not change its parent's SIGSEGV handler", "[modes]") {
+    Rig rig;
+    User user;
+    user.map(0, 1);
+    user.run([] {
+        install_with_signal();
+        if (::vfork() == 0) { // NOLINT(bugprone-unsafe-functions)
+            std::signal(SIGSEGV, SIG_DFL);
+            ::_exit(0);
+        }
+        CHECK(std::signal(SIGSEGV, SIG_DFL) == escape_plainly);
+    });
+}
+
+TEST_CASE("a program can jump out of any number of sleeping calls", "[uffd]") {
+    Rig rig;
+    script(rig.panel.on_ioctl, {Do(PROBE_SLEEP)});
+    User user;
+    user.run([] { install(SIGUSR1, escape_plainly); });
+    // More than the library has channels.
+    for (int i = 0; i < 270; ++i) {
+        const auto call = user.start([fd = user.fd()] {
+            return sigsetjmp(escape, 1) == 0 ? devmap_ioctl(fd, PROBE_RUN, nullptr) : 1;
+        });
+        rig.awaits("sleep");
+        ::kill(user.pid(), SIGUSR1);
+        REQUIRE(call.get() == 1);
+    }
+    user.sync();
+}
+
 } // namespace
 } // namespace devmap::test

@@ -38,7 +38,7 @@ run_cases() {
     check "They see each other's if the register is left out of the context" \
         edu_is_mixed_up liveness context=0x0:4
     check "Processes keep their own 64-bit DMA registers, since a switch waits for the transfer" \
-        share_edu dma width=8,context=0x80:24,busy=0x98:1,wait_msec=10000
+        share_edu dma width=8,context=0x80:24,busy=0x98:1,wait_ms=10000
     check "They see each other's if the switch does not wait" \
         edu_is_mixed_up dma width=8,context=0x80:24
     DEVMAP_TEST_MODE=uffd "$build/tests/contract-tests" && echo "The guest has finished."

@@ -46,6 +46,14 @@ void Access::serve() {
         engine_->retry(fault_);
 }
 
+void Access::give_up() {
+    if (is_switching_)
+        gate_->leave(*this, false, {});
+    if (gate_ != nullptr)
+        gate_->finish(*this, false);
+    engine_->retry(fault_);
+}
+
 std::shared_ptr<Handle> Access::wait_for_handle() {
     for (;;) {
         const Mapping* mapping = process_->find_mapping(fault_.mapping);
@@ -100,12 +108,15 @@ int Access::ask_driver(Handle& handle) {
 }
 
 Access::Outcome Access::deliver(const std::shared_ptr<Handle>& handle) {
+    if (gate_ != nullptr)
+        gate_->let_former_owner_leave();
     // Anything may have happened during a sleep, so each round looks afresh.
     for (fiber::Backoff backoff;;) {
         const auto valid = handle->valid.run_at(fault_.page);
         if (!valid || handle->cookie() == nullptr || handle->mapping->is_about_to_cut(*handle))
             return Outcome::retry;
 
+        handle->follow_file(handle->backing.memory->file_token());
         core::Attempt attempt = core::Attempt::not_yet;
         if (handle->stale.contains(fault_.page)) {
             attempt = engine_->rebind(fault_, *handle);

@@ -20,6 +20,8 @@ public:
     const Handle* handle_in_driver() const { return in_driver_; }
 
     void serve();
+    /// After `serve` has run out of memory: the thread faults again.
+    void give_up();
 
     /// devmap_do_ctxmgt: waits for the device, and runs `callback`, which returns an int.
     template <typename Callback>

@@ -79,6 +79,7 @@ int set_up(const char* call, Handle& handle, const devmap_callback_ctl* callback
     handle.setup.callbacks = std::make_shared<devmap_callback_ctl>(
         callbacks != nullptr ? *callbacks : devmap_callback_ctl{});
     handle.setup.flags = flags;
+    handle.setup.protection = mmap->protection() & access_bits;
     handle.setup.umem = source.umem;
     handle.publish();
     return 0;
@@ -95,6 +96,9 @@ int remap(const char* call, Handle& handle, Source source, uint_t max_protection
                   static_cast<offset_t>(handle.backing.offset)};
     source.length = std::max<size_t>(source.length, handle.pages.length());
     auto backing = backing_from(source, max_protection, flags);
+    if (backing && backing->is_loadable &&
+        (handle.setup.protection & ~backing->max_protection) != 0)
+        return failure;
     // The mapping's engine was chosen for the memory of the handle's own device.
     if (!backing || (!backing->memory->is_watchable() && handle.mapping->engine &&
                      !handle.mapping->engine->takes_any_memory()))

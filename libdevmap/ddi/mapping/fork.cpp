@@ -26,8 +26,10 @@ int ask_driver(Handle& parent, Handle& child) {
 
 void duplicate(Handle& parent, Inheritance& inheritance) {
     const auto child = parent.derive(parent.pages, inheritance.copy);
+    const std::uint64_t rebindings = parent.rebindings;
     const int error = ask_driver(parent, *child);
     if (error == 0) {
+        child->catch_up_with(parent, rebindings);
         inheritance.copy->handles.add(child);
         return;
     }

@@ -1,5 +1,6 @@
 #include "ddi/mapping/mapper.h"
 #include "ddi/mapping/process.h"
+#include "fiber/backoff.h"
 
 #include <sys/ddi_impldefs.h>
 
@@ -31,10 +32,25 @@ Handle::~Handle() {
     retire();
 }
 
-std::shared_ptr<Handle> Handle::derive(PageRange part, std::shared_ptr<Mapping> owner) const {
-    auto made = std::make_shared<Handle>(piece(part), setup, std::move(owner));
-    made->private_data() = private_data();
-    return made;
+std::shared_ptr<Handle> Handle::derive(PageRange part,
+                                       const std::shared_ptr<Mapping>& owner) const {
+    for (fiber::Backoff backoff;; backoff.sleep()) {
+        try {
+            auto made = std::make_shared<Handle>(piece(part), setup, owner);
+            made->private_data() = private_data();
+            return made;
+        } catch (const std::bad_alloc&) {
+            continue;
+        }
+    }
+}
+
+void Handle::catch_up_with(const Handle& original, std::uint64_t rebindings_then) {
+    if (original.rebindings == rebindings_then || rebindings != 0)
+        return;
+    remap(original.piece(pages).backing);
+    setup.umem = original.setup.umem;
+    publish();
 }
 
 void Handle::publish() {

@@ -26,6 +26,7 @@ public:
         dev_t dev = 0;
         std::shared_ptr<const devmap_callback_ctl> callbacks; ///< Null until a setup call.
         unsigned flags = 0;
+        int protection = 0; ///< What mmap asked for.
         void* umem = nullptr;
     };
 
@@ -34,8 +35,13 @@ public:
     Handle& operator=(const Handle&) = delete;
     ~Handle();
 
-    /// A piece of this handle in `owner`, which may be a child's mapping.
-    std::shared_ptr<Handle> derive(PageRange part, std::shared_ptr<Mapping> owner) const;
+    /// A piece of this handle in `owner`, which may be a child's mapping. Neither a cut nor a fork
+    /// can be refused, so this sleeps while there is no memory.
+    std::shared_ptr<Handle> derive(PageRange part, const std::shared_ptr<Mapping>& owner) const;
+
+    /// The driver may remap a handle while its callback for a piece or a child waits for a lock.
+    /// `rebindings_then` is the original's count when this one was derived.
+    void catch_up_with(const Handle& original, std::uint64_t rebindings_then);
 
     /// Brings what the driver can read through the cookie up to date.
     void publish();

@@ -48,8 +48,9 @@ void Process::on_fault(core::Engine& engine, const core::Fault& fault) {
     }
     if (!has_room_for_fault()) {
         if (counts.failures++ == 0)
-            log::warning("pid {} has {} faults pending; further ones get SIGBUS (see --max-faults)",
-                         identity_.pid(), accesses_.size());
+            log::complain(fmt::format(
+                "pid {} has {} faults pending; further ones get SIGBUS (see --max-faults)",
+                identity_.pid(), accesses_.size()));
         engine.refuse(fault);
         return;
     }
@@ -61,7 +62,11 @@ void Process::on_fault(core::Engine& engine, const core::Fault& fault) {
     const auto access = spare_accesses_.begin();
     try {
         access->fiber = &fiber::Scheduler::current().spawn([this, access] {
-            access->serve();
+            try {
+                access->serve();
+            } catch (const std::bad_alloc&) {
+                access->give_up();
+            }
             finish(access);
         });
     } catch (const std::bad_alloc&) {

@@ -50,6 +50,8 @@ void SwitchGate::leave(Access& access, bool has_succeeded, Duration hold) {
     const Instant now = Clock::now();
     ++counts.switches;
     ++process.counts.switches;
+    former_owner_ =
+        owner_ != nullptr && owner_ != &process ? std::optional(owner_->id()) : std::nullopt;
     change_owner(&process, now);
     if (queue_.succeed(hold, now) && hold != Duration::zero())
         record({.kind = Event::hold,
@@ -65,6 +67,16 @@ void SwitchGate::leave(Access& access, bool has_succeeded, Duration hold) {
         release(process);
     else
         advance();
+}
+
+void SwitchGate::let_former_owner_leave() {
+    const auto& waiting = queue_.requests();
+    // With no one else waiting, nothing says that it is busy.
+    if (!former_owner_ || waiting.empty())
+        return;
+    const Instant deadline = Clock::now() + std::chrono::microseconds(40);
+    while (!waiting.empty() && waiting.back().process != former_owner_ && Clock::now() < deadline)
+        fiber::yield();
 }
 
 void SwitchGate::start_grace(const Access& access) {

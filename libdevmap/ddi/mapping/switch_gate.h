@@ -24,6 +24,10 @@ public:
     /// The driver's callback has returned.
     void leave(Access& access, bool has_succeeded, Duration hold);
 
+    /// Before waking the newcomer, gives a busy former owner a moment to fault and free its
+    /// processor. Otherwise the newcomer may be put on ours, and keep us from ending its hold until
+    /// the next tick.
+    void let_former_owner_leave();
     /// The access that switched is about to wake its thread.
     void start_grace(const Access& access);
     /// It could not do so yet.
@@ -62,6 +66,7 @@ private:
     std::optional<core::Grace> grace_;
     const Access* graced_access_ = nullptr; ///< Until it has woken its thread.
     Process* owner_ = nullptr;
+    std::optional<ProcessId> former_owner_; ///< If the last switch took the device from one.
     Instant owned_since_;
     Instant counted_until_;
 };

@@ -65,6 +65,11 @@ void Process::wait_until_empty() {
 }
 
 void Process::cut_all() {
+    // In a kernel a process's faults have all ended before its exit unmaps anything, and drivers
+    // rely on that. These have been interrupted.
+    if (is_exiting_)
+        changed_.wait_until([this] { return accesses_.empty(); },
+                            Clock::now() + patience_with_unmaps);
     while (!cuts_.empty()) {
         Mapping& mapping = *cuts_.front();
         const PageRange hole = mapping.holes.front();
@@ -101,6 +106,7 @@ void Process::cut(Mapping& mapping, const std::shared_ptr<Handle>& handle, PageR
     const auto rest = devmap::cut(handle->pages, hole);
     const auto below = rest.below ? handle->derive(*rest.below, handle->mapping) : nullptr;
     const auto above = rest.above ? handle->derive(*rest.above, handle->mapping) : nullptr;
+    const std::uint64_t rebindings = handle->rebindings;
     tell_driver(*handle, hole.clipped_to(handle->pages), below.get(), above.get());
 
     mapping.handles.remove(*handle);
@@ -108,6 +114,7 @@ void Process::cut(Mapping& mapping, const std::shared_ptr<Handle>& handle, PageR
     std::size_t& on_device = handles_per_device_[&handle->device()];
     for (const auto& piece : {below, above}) {
         if (piece) {
+            piece->catch_up_with(*handle, rebindings);
             mapping.handles.add(piece);
             ++on_device;
             ++handle_count_;
