@@ -8,15 +8,6 @@
 #include <poll.h>
 
 namespace devmap::client {
-namespace {
-
-bool has_hung_up(int socket) {
-    pollfd state{.fd = socket};
-    constexpr timespec now{};
-    return os::system_call(SYS_ppoll, &state, 1, &now, nullptr, 0) > 0;
-}
-
-} // namespace
 
 Connection::Found Connection::to_default_socket() {
     const os::SocketPath where = os::default_socket_path();
@@ -30,7 +21,7 @@ Connection::Found Connection::to_default_socket() {
     library.regions();
     Connection* vacant = nullptr;
     for (Connection& connection : library.connections) {
-        const bool is_alive = connection.is_usable() && !has_hung_up(connection.socket());
+        const bool is_alive = connection.is_usable() && !connection.has_ended();
         if (is_alive && where.path.view() == connection.path_.data())
             return {&connection};
         if (!is_alive && !connection.attached_ && vacant == nullptr)
@@ -163,6 +154,12 @@ void Connection::start_over(os::Descriptor socket) {
         daemon_ = daemon;
         process_ = ::getpid();
     }
+}
+
+bool Connection::has_ended() const {
+    pollfd state{.fd = socket()};
+    timespec no_time{};
+    return state.fd < 0 || os::system_call(SYS_ppoll, &state, 1, &no_time, nullptr, 0) > 0;
 }
 
 bool Connection::is_usable() const {

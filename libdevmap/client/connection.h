@@ -31,6 +31,9 @@ public:
     /// The connection to the daemon that opened a descriptor, perhaps for another process.
     static Found to_daemon(std::uint64_t daemon);
 
+    /// The daemon has gone or has sent us away, or the program has closed our socket.
+    bool has_ended() const;
+
     // Call these with the table lock held.
 
     bool is_usable() const;

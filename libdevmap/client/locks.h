@@ -6,6 +6,7 @@
 #include <atomic>
 #include <climits>
 #include <cstdint>
+#include <ctime>
 
 #include <linux/futex.h>
 
@@ -14,8 +15,8 @@ namespace devmap::client {
 using Futex = std::atomic<std::uint32_t>;
 
 /// May return early, for a signal among other things.
-inline void sleep_while(Futex& word, std::uint32_t value) {
-    os::system_call(SYS_futex, &word, FUTEX_WAIT_PRIVATE, value, nullptr);
+inline void sleep_while(Futex& word, std::uint32_t value, const timespec* limit = nullptr) {
+    os::system_call(SYS_futex, &word, FUTEX_WAIT_PRIVATE, value, limit);
 }
 
 inline void wake_all(Futex& word) {
@@ -27,7 +28,12 @@ inline void wake_all(Futex& word) {
 class SharedMutex {
 public:
     void lock_shared() {
-        acquire([](std::uint32_t state) { return (state & written) == 0; }, 1);
+        while (!try_lock_shared(nullptr)) {
+        }
+    }
+    /// Sleeps once at most, and for no longer than `limit`.
+    bool try_lock_shared(const timespec* limit) {
+        return acquire([](std::uint32_t state) { return (state & written) == 0; }, 1, limit);
     }
     void unlock_shared() {
         if (state_.fetch_sub(1) == (awaited | 1))
@@ -35,7 +41,9 @@ public:
     }
 
     void lock() {
-        acquire([](std::uint32_t state) { return (state & ~awaited) == 0; }, written);
+        while (!acquire([](std::uint32_t state) { return (state & ~awaited) == 0; }, written,
+                        nullptr)) {
+        }
     }
     bool try_lock() {
         std::uint32_t state = state_ & awaited;
@@ -52,13 +60,14 @@ private:
     static constexpr std::uint32_t written = 1U << 31;
     static constexpr std::uint32_t awaited = 1U << 30;
 
-    void acquire(bool (*is_free)(std::uint32_t), std::uint32_t share) {
-        for (std::uint32_t state = state_;; state = state_) {
+    bool acquire(bool (*is_free)(std::uint32_t), std::uint32_t share, const timespec* limit) {
+        for (std::uint32_t state = state_;;) {
             if (is_free(state)) {
                 if (state_.compare_exchange_weak(state, state + share))
-                    return;
+                    return true;
             } else if (state_.compare_exchange_weak(state, state | awaited)) {
-                sleep_while(state_, state | awaited);
+                sleep_while(state_, state | awaited, limit);
+                return false;
             }
         }
     }

@@ -3,6 +3,7 @@ client_sources = os_sources + files(
   'abandon.cpp',
   'call.cpp',
   'connection.cpp',
+  'event_guard.cpp',
   'exports.cpp',
   'fork.cpp',
   'layout.cpp',

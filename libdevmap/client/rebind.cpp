@@ -1,5 +1,6 @@
 #include "client/rebind.h"
 
+#include "client/event_guard.h"
 #include "client/library.h"
 #include "client/map.h"
 #include "client/process_maps.h"
@@ -83,9 +84,11 @@ int rebind(Connection& connection, const wire::Rebind& order, const os::Descript
     const std::unique_lock layout(Library::get().layout_lock, std::try_to_lock);
     if (!layout)
         return EAGAIN;
-    const std::shared_lock table(Library::get().table_lock);
-    return order.engine == wire::uffd_engine ? rebind_watched(connection, order, memory.get())
-                                             : rebind_protected(order, memory.get());
+    if (order.engine == wire::mprotect_engine)
+        return rebind_protected(order, memory.get());
+    int error = EAGAIN;
+    run_guarded(connection, [&] { error = rebind_watched(connection, order, memory.get()); });
+    return error;
 }
 
 } // namespace devmap::client

@@ -6,6 +6,7 @@
 #include "client/rebind.h"
 #include "client/segv.h"
 #include "client/sigbus.h"
+#include "client/thread.h"
 #include "os/scheduling.h"
 #include "os/userfaultfd.h"
 
@@ -35,7 +36,6 @@ void grant(const wire::Grant& order) {
     const auto thread = static_cast<pid_t>(order.thread);
     int error = 0;
     if (order.pages.length != 0) {
-        const std::shared_lock table(Library::get().table_lock);
         Library::get().regions().for_each(order.mapping, order.pages, [&error](const Region& part) {
             error |= set_protection(part, part.protection);
         });
@@ -47,7 +47,6 @@ void grant(const wire::Grant& order) {
 }
 
 int revoke(const Connection& connection, const wire::Revoke& order) {
-    const std::shared_lock table(Library::get().table_lock);
     int error = 0;
     std::uint64_t dropped = 0;
     Library::get().regions().for_each(order.mapping, order.pages, [&](const Region& part) {
@@ -69,7 +68,6 @@ void refuse(const Connection& connection, const wire::Refuse& order) {
     if (order.engine == wire::mprotect_engine) {
         refuse_thread(thread, order.page);
     } else {
-        const std::shared_lock table(Library::get().table_lock);
         refuse_watched_access(connection, thread, order.page);
     }
 }
@@ -78,6 +76,18 @@ void refuse(const Connection& connection, const wire::Refuse& order) {
 bool serve_one(Connection& connection) {
     const int socket = connection.socket();
     const auto delivery = wire::receive<wire::Order>(socket);
+    // The socket may have been moved out of the program's way since we asked for its number.
+    if (delivery.error != 0)
+        return delivery.error == EINTR || connection.socket() != socket;
+
+    // The lock's holder may be in an munmap that a dead daemon will never let return.
+    SharedMutex& table_lock = Library::get().table_lock;
+    for (constexpr timespec moment{.tv_nsec = 10'000'000}; !table_lock.try_lock_shared(&moment);) {
+        if (connection.has_ended())
+            return false;
+    }
+    const std::shared_lock table(table_lock, std::adopt_lock);
+
     if (const auto* granted = delivery.as<wire::Grant>()) {
         grant(*granted);
         return true;
@@ -91,10 +101,8 @@ bool serve_one(Connection& connection) {
         refuse(connection, *refused);
         done = {refused->ticket};
     } else {
-        // The socket may have been moved out of the program's way since we asked for its number.
-        return delivery.error == EINTR || connection.socket() != socket;
+        return false;
     }
-    const std::shared_lock table(Library::get().table_lock);
     return connection.notify(done) == 0;
 }
 
@@ -110,31 +118,16 @@ void* serve(void* argument) {
     return nullptr;
 }
 
-int create_thread(Connection& connection, std::size_t stack_size) {
-    pthread_attr_t attributes;
-    ::pthread_attr_init(&attributes);
-    ::pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
-    if (stack_size != 0)
-        ::pthread_attr_setstacksize(&attributes, stack_size);
-    // The thread inherits the mask, and must never be picked for one of the program's signals.
-    const SignalBits old = change_mask(SIG_BLOCK, ~libc_signals);
-    pthread_t thread{};
-    const int error = ::pthread_create(&thread, &attributes, serve, &connection);
-    change_mask(SIG_SETMASK, old);
-    ::pthread_attr_destroy(&attributes);
-    return error;
-}
-
 } // namespace
 
 int start_service(Connection& connection) {
     const int saved = errno;
     connection.thread_is_starting = 1;
-    // A small stack, unless the program's thread-local storage does not fit in it.
-    int error = create_thread(connection, std::size_t{256} * 1024);
-    if (error == EINVAL)
-        error = create_thread(connection, 0);
-    if (error != 0) {
+    pthread_t thread{};
+    const int error = start_thread(thread, serve, &connection);
+    if (error == 0) {
+        ::pthread_detach(thread);
+    } else {
         const TableChange change;
         connection.thread_is_starting = 0;
         refuse_mappings_of(connection, connection.daemon());

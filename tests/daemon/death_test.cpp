@@ -121,5 +121,28 @@ TEST_CASE("one daemon's death leaves a process's mappings of another alone", "[m
     CHECK(program.fork().read(program.area[0]) == 5);
 }
 
+TEST_CASE("a client that is following a remap does not hang when the daemon dies",
+          "[uffd][mprotect]") {
+    for (int round = 0; round < 16; ++round) {
+        Daemon daemon({"--driver", "stress"});
+        User user("stress0");
+        const Area area = user.map(STRESS_CONTEXT_PAGES, STRESS_MEMORY_PAGES);
+        const auto signal = user.start([area, fd = user.fd()] {
+            return fault_of([=] {
+                       const auto deadline = std::chrono::steady_clock::now() + patience;
+                       while (std::chrono::steady_clock::now() < deadline) {
+                           devmap_ioctl(fd, STRESS_MOVE_MEMORY, nullptr);
+                           *area[0] = 1;
+                       }
+                   })
+                .signal;
+        });
+        REQUIRE(eventually([&] { return daemon.total("faults") > 3; }));
+        ::usleep(37 * round);
+        daemon.end_with(SIGKILL);
+        REQUIRE(signal.get() == SIGBUS);
+    }
+}
+
 } // namespace
 } // namespace devmap::test
