@@ -65,12 +65,13 @@ void Process::wait_until_empty() {
 }
 
 void Process::cut_all() {
-    // In a kernel a process's faults have all ended before its exit unmaps anything, and drivers
-    // rely on that. These have been interrupted.
-    if (is_exiting_)
-        changed_.wait_until([this] { return accesses_.empty(); },
-                            Clock::now() + patience_with_unmaps);
+    bool has_waited_for_faults = false;
     while (!cuts_.empty()) {
+        // In a kernel a process's faults have all ended before its exit unmaps anything, and
+        // drivers rely on that. These have been interrupted.
+        if (is_exiting_ && !std::exchange(has_waited_for_faults, true))
+            changed_.wait_until([this] { return accesses_.empty(); },
+                                Clock::now() + patience_with_unmaps);
         Mapping& mapping = *cuts_.front();
         const PageRange hole = mapping.holes.front();
         mapping.handles.for_each(hole, [&](const auto& handle) { cut(mapping, handle, hole); });
