@@ -146,7 +146,7 @@ public:
         client_.fork(std::move(ours));
         for (auto next = segments.begin(); next != segments.end();) {
             AddressRange run = next->addresses;
-            while (++next != segments.end() && next->addresses.begin == run.end)
+            for (++next; next != segments.end() && next->addresses.begin == run.end; ++next)
                 run.end = next->addresses.end;
             channel_.send(wire::Watched{{raw(run.begin), run.length()}});
         }

@@ -84,9 +84,10 @@ DriverOption parse_driver_option(std::string_view text) {
 std::uint64_t parse_size(std::string_view text) {
     const bool is_hex = text.starts_with("0x") || text.starts_with("0X");
     const std::string_view digits = text.substr(is_hex ? 2 : 0);
-    const char* end = digits.data() + digits.size();
+    const char* begin = digits.data();
+    const char* end = begin + digits.size();
     std::uint64_t number = 0;
-    const auto [unit, error] = std::from_chars(digits.data(), end, number, is_hex ? 16 : 10);
+    const auto [unit, error] = std::from_chars(begin, end, number, is_hex ? 16 : 10);
     const auto shift = shift_of_unit({unit, end});
     if (error == std::errc::invalid_argument || !shift)
         reject("'{}' is not a size; write it like 65536, 0x10000, 64K or 64KiB", text);

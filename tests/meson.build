@@ -6,6 +6,10 @@ test_include = include_directories('.')
 # Tests take longer to optimise than to run.
 test_options = ['optimization=0']
 test_arguments = get_option('debug') ? ['-g1'] : []
+# They take longer to instrument, too. They still link with the sanitizers, for the product's sake.
+if get_option('b_sanitize') != 'none'
+  test_arguments += ['-fno-sanitize=all', '-DDEVMAP_SANITIZED']
+endif
 
 subdir('support')
 subdir('fuzz')

@@ -4,10 +4,10 @@
 
 namespace devmap::engine {
 
-void Puncher::add(Bystander bystander) {
+void Puncher::add(const Bystander& bystander) {
     const core::Handle* handle = bystander.handle.get();
     if (handle->backing.memory->is_watchable())
-        bystanders_[handle->backing.memory.get()].try_emplace(handle, std::move(bystander));
+        bystanders_[handle->backing.memory.get()].try_emplace(handle, bystander);
 }
 
 void Puncher::remove(const core::Handle& handle) {

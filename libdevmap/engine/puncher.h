@@ -35,7 +35,7 @@ public:
     bool works() const { return mover_.works(); }
     std::size_t capacity() const { return mover_.capacity(); }
 
-    void add(Bystander bystander);
+    void add(const Bystander& bystander);
     void remove(const core::Handle& handle);
     /// Whether bystanders must wait before they install more of this memory.
     bool is_clearing(const os::DeviceMemory& memory) const { return clearing_.contains(&memory); }

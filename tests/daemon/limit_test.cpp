@@ -91,7 +91,7 @@ TEST_CASE("a daemon that runs out of descriptors refuses, and recovers", "[modes
 }
 
 TEST_CASE("a daemon that runs out of memory refuses, and recovers", "[uffd][container]") {
-#ifdef __SANITIZE_ADDRESS__
+#ifdef DEVMAP_SANITIZED
     skip("AddressSanitizer cannot run with its address space limited");
 #endif
     Daemon daemon({"--driver", "stress,hold_us=600000000"});
@@ -134,7 +134,7 @@ TEST_CASE("a daemon that runs out of memory refuses, and recovers", "[uffd][cont
 }
 
 TEST_CASE("1,000 clients at once all make progress", "[uffd][container][timeout=240]") {
-#ifdef __SANITIZE_ADDRESS__
+#ifdef DEVMAP_SANITIZED
     constexpr int crowd = 100; // Each takes some megabytes of shadow memory.
 #else
     constexpr int crowd = 1000;

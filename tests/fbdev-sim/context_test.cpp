@@ -341,7 +341,8 @@ TEST_CASE("A client that fills its registers with noise harms no other context",
             const std::uint32_t small = random >> 28;
             context.queue[(random >> 8) % FBSIM_QUEUE_WORDS] =
                 FBSIM_COMMAND(FBSIM_OP_FILL + small % 8, small / 2);
-            (random >> 27 & 1 ? context.head : context.tail) = random >> (small + 8);
+            volatile std::uint32_t* counter = random >> 27 & 1 ? &context.head : &context.tail;
+            *counter = random >> (small + 8);
         }
     });
     const auto result = painter.start([=] { return flip_row(0, stop); });

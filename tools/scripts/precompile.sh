@@ -5,12 +5,14 @@
 #     CXX="tools/scripts/precompile.sh g++" meson setup ...
 #
 # The compiler may be clang-tidy-N, with a compiler's arguments. $TIDY_PLUGIN is then loaded.
+# $PRECOMPILE_FOR is a pattern that limits which files get the header.
 set -euo pipefail
 
 tool=$1
 shift
 # Meson's own probes of the compiler go straight through.
-[[ ${*: -1} == *.cpp && " $* " == *" -MD "* ]] || exec "$tool" "$@"
+# shellcheck disable=SC2053 # The variable is a pattern.
+[[ ${*: -1} == ${PRECOMPILE_FOR:-*.cpp} && " $* " == *" -MD "* ]] || exec "$tool" "$@"
 
 source=${*: -1}
 compiler=${tool/clang-tidy/clang++}
