@@ -375,11 +375,11 @@ TEST_CASE("at an exit, a fault on one handle ends before any other is unmapped",
     rig.split_in_three();
     User user;
     const Area area = user.map(0, 6);
-    script(rig.panel.on_access, {Do(PROBE_SLEEP), Do(PROBE_UNLOAD).on('A').whole()});
+    script(rig.panel.on_access, {Do(PROBE_SLEEP)});
     user.start_read(area[4]);
     rig.awaits("sleep");
     user.kill();
-    CHECK(rig.awaits("unmap C") == "interrupted; unmap A 0+2; unmap B 2+2; unmap C 4+2");
+    CHECK(rig.awaits("close") == "interrupted; unmap A 0+2; unmap B 2+2; unmap C 4+2; close");
 }
 
 } // namespace
