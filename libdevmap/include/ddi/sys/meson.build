@@ -71,7 +71,7 @@ foreach name : [
   configure_file(
     input: alias_header,
     output: name + '.h',
-    configuration: {},
+    configuration: {'NAME': name},
     install_dir: ddi_include_dir / 'sys',
   )
 endforeach
