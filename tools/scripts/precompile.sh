@@ -30,7 +30,9 @@ mkdir -p "$directory"
 (
     flock 9
     original=$(dirname "$0")/common_headers.h
-    if [[ $original -nt $header.gch ]]; then
+    # The DDI's headers stand in for some of libc's, so they can be in it too.
+    ddi=$(dirname "$0")/../../libdevmap/include/ddi
+    if [[ $original -nt $header.gch || -n $(find "$ddi" -newer "$header.gch" -print -quit) ]]; then
         [[ $compiler != clang* ]] || flags+=(-fpch-instantiate-templates)
         cp "$original" "$header"
         "$compiler" "${flags[@]}" -x c++-header "$header" -o "$header.gch"
