@@ -39,7 +39,7 @@ void abandon(Connection& connection) {
     });
     // With no thread to be had, the only safe end is the one that an access would have met.
     if (!has_run)
-        refuse_watched_access(connection, ::gettid(), 0);
+        die_of_sigbus(0);
     resume_all_threads();
     connection.close();
     library.table_lock.unlock();

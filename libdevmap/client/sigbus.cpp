@@ -65,15 +65,18 @@ bool fail_system_call(int userfaultfd, std::uintptr_t address) {
 
 } // namespace
 
+void die_of_sigbus(std::uintptr_t address) {
+    make_sigbus_fatal();
+    change_mask(SIG_UNBLOCK, bit_of(SIGBUS));
+    send_sigbus(::gettid(), SI_QUEUE, reinterpret_cast<void*>(address));
+}
+
 void refuse_watched_access(const Connection& connection, pid_t thread, std::uintptr_t address) {
     const bool is_kernels = connection.gets_kernel_faults() && is_in_system_call(thread);
     if (is_kernels && fail_system_call(connection.userfaultfd(), address))
         return;
-    if (is_kernels || ignores_sigbus() || blocks_sigbus(thread)) {
-        make_sigbus_fatal();
-        change_mask(SIG_UNBLOCK, bit_of(SIGBUS));
-        thread = ::gettid();
-    }
+    if (is_kernels || ignores_sigbus() || blocks_sigbus(thread))
+        die_of_sigbus(address);
     // Only a thread's signal to itself may claim a fault's code.
     send_sigbus(thread, SI_QUEUE, reinterpret_cast<void*>(address));
 }

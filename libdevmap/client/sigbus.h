@@ -10,6 +10,9 @@
 
 namespace devmap::client {
 
+/// Kills the process, whatever it has set for the signal.
+void die_of_sigbus(std::uintptr_t address);
+
 /// For a thread that waits in a userfaultfd fault.
 void refuse_watched_access(const Connection& connection, pid_t thread, std::uintptr_t address);
 
