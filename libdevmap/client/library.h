@@ -39,6 +39,8 @@ public:
     /// False in a child that was made without the fork handlers. It has a copy of the table, or
     /// shares it, but the mappings are its parent's.
     bool is_own() const { return process_ == ::getpid(); }
+    /// As `!is_own()`, but false before anything has been mapped.
+    bool is_a_parents() const { return process_ != 0 && !is_own(); }
     void follow_fork() { process_ = ::getpid(); }
     /// Before the first mapping, with both locks held. Forgets what a parent has left in the table.
     void take_possession();

@@ -117,7 +117,9 @@ void crash(siginfo_t* info) {
 
 void pass_to_program(siginfo_t* info, ucontext_t& context) {
     struct sigaction action{};
-    {
+    if (Library::get().is_a_parents()) {
+        action = programs_action; // The lock may have been copied while it was held.
+    } else {
         const std::lock_guard table(Library::get().table_lock);
         action = programs_action;
         if ((action.sa_flags & SA_RESETHAND) != 0)
@@ -187,14 +189,16 @@ void resume_all_threads() {
 }
 
 int programs_segv_action(const struct sigaction* action, struct sigaction* old) {
+    // Such a child has signal actions of its own, and may have copied the lock while it was held.
+    if (Library::get().is_a_parents())
+        return real_sigaction(SIGSEGV, action, old);
     // The program's pointers may be bad, so they are not followed with the lock held.
     const struct sigaction wanted = action != nullptr ? *action : decltype(programs_action){};
     struct sigaction previous{};
     int result = 0;
     {
         const TableChange change;
-        // A child of vfork shares our memory, but has signal actions of its own.
-        if (!is_catching || !Library::get().is_own()) {
+        if (!is_catching) {
             result = real_sigaction(SIGSEGV, action != nullptr ? &wanted : nullptr, &previous);
         } else {
             previous = programs_action;
