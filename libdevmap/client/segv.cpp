@@ -92,9 +92,10 @@ bool serve_device_fault(void* address, ucontext_t& context) {
                             .offset = region->offset + (page - region->span.begin),
                             .thread = static_cast<std::uint32_t>(thread),
                             .protection = static_cast<std::uint32_t>(needed)};
-    room.take_refusal(thread, fault.offset);
     const std::uint32_t answers = room.answers;
-    const bool is_asked = region->mapping != 0 && region->connection->notify(fault) == 0;
+    // After a stray wake-up, the refusal may have come while this thread was faulting again.
+    const bool is_asked = !room.take_refusal(thread, fault.offset) && region->mapping != 0 &&
+                          region->connection->notify(fault) == 0;
     table.unlock();
 
     if (is_asked) {
