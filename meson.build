@@ -23,10 +23,17 @@ add_project_arguments(
 )
 # Designated initialisers leave the other members zero on purpose.
 add_project_arguments('-Wno-missing-field-initializers', language: ['c', 'cpp'])
+# In a unity build GCC takes each source file for a header, and objects to its anonymous types.
+if cpp.get_id() == 'gcc'
+  add_project_arguments('-Wno-subobject-linkage', language: 'cpp')
+endif
 
 boost_context = dependency('boost', modules: ['context'], include_type: 'system')
 fmt = dependency('fmt', include_type: 'system')
 spdlog = dependency('spdlog', include_type: 'system')
+cli11 = dependency('CLI11', include_type: 'system')
+json = dependency('nlohmann_json', include_type: 'system')
+liburing = dependency('liburing', include_type: 'system')
 threads = dependency('threads')
 
 # Drivers and the preload library are installed here.
@@ -42,7 +49,11 @@ if get_option('bindir').startswith('/')
 endif
 libdir_rpath = libdir_rpath / get_option('libdir')
 
+# Internal headers are named from here: "daemon/core/units.h".
+root_include = include_directories('.')
+
 subdir('libdevmap')
+subdir('common')
 subdir('daemon')
 subdir('fbdev-sim')
 subdir('drivers')

@@ -14,4 +14,14 @@ generic_driver = shared_module(
   kwargs: driver_options,
 )
 
+# The drivers that `devmap bench` and `devmap stress` load into their private daemons.
+bench_driver = shared_module(
+  'bench',
+  'bench/bench.c',
+  # The DDI fixes the entry points' signatures.
+  c_args: '-Wno-unused-parameter',
+  kwargs: driver_options,
+)
+stress_driver = shared_module('stress', 'stress/stress.c', kwargs: driver_options)
+
 crc_example = executable('crcsum', 'crc/crcsum.c', dependencies: devmap_client)

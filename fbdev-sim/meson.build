@@ -6,7 +6,7 @@ fbsim_header = declare_dependency(include_directories: include_directories('incl
 # The hardware alone. The fuzzer compiles these again, with its own instrumentation.
 fbsim_model_sources = files('model/card.cpp', 'model/raster.cpp')
 fbsim_model_needs = declare_dependency(
-  include_directories: include_directories('model'),
+  include_directories: [root_include, include_directories('model')],
   dependencies: [fbsim_header, pixman],
 )
 fbsim_model = declare_dependency(

@@ -1,17 +1,12 @@
-# Internal headers are named by their folder: "os/descriptor.h".
-internal_include = include_directories('.')
 public_include = include_directories('include')
+install_headers('include/devmap/client.h', subdir: 'devmap')
 
-install_headers('include/devmap/client.h', 'include/devmap/model.h', subdir: 'devmap')
+# The client library compiles these again with its own flags. wire/ has only headers.
+os_sources = files('os/lease.cpp', 'os/socket.cpp', 'os/socket_path.cpp', 'os/userfaultfd.cpp')
+os = declare_dependency(
+  include_directories: root_include,
+  link_with: static_library('os', os_sources, include_directories: root_include),
+)
 
-subdir('include/ddi')
-
-subdir('os')
-subdir('wire')
 subdir('client')
 subdir('preload')
-
-subdir('core')
-subdir('fiber')
-subdir('engine')
-subdir('ddi')

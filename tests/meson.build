@@ -2,7 +2,6 @@
 #
 #   test_programs += {'name': {'sources': files(...), 'dependencies': [...], 'cpp_args': [...]}}
 test_programs = {}
-test_include = include_directories('.')
 # Tests take longer to optimise than to run.
 test_options = ['optimization=0']
 test_arguments = get_option('debug') ? ['-g1'] : []
@@ -13,14 +12,14 @@ endif
 
 subdir('support')
 subdir('fuzz')
-subdir('install')
-subdir('fbdev-sim')
-subdir('contract')
-subdir('core')
-subdir('daemon')
-subdir('ddi')
+subdir('daemon/core')
+subdir('daemon/ddi')
+subdir('daemon/mapping')
+subdir('daemon/server')
 subdir('drivers')
-subdir('preload')
+subdir('fbdev-sim')
+subdir('libdevmap/preload')
+subdir('packaging')
 subdir('tools')
 
 test_runners = {}
@@ -30,6 +29,7 @@ foreach name, program : test_programs
     program['sources'],
     cpp_args: test_arguments + program.get('cpp_args', []),
     dependencies: [support] + program.get('dependencies', []),
+    link_whole: test_main,
     override_options: test_options,
   )
   test_runners += {name: runner}

@@ -1,34 +1,72 @@
-cli11 = dependency('CLI11', include_type: 'system')
-
-# Each subcommand adds its own files and dependencies.
-tool_sources = files('main.cpp', 'private_daemon.cpp', 'terminal.cpp')
-tool_dependencies = [cli11, devmap_client, inspect, os]
-
 libpng = dependency('libpng', include_type: 'system')
-tool_sources += files('node.cpp', 'screen.cpp', 'screenshot.cpp')
-tool_dependencies += libpng
 
-tool_sources += files(
-  'demo/canvas.cpp',
-  'demo/demo.cpp',
-  'demo/figures.cpp',
-  'demo/font.cpp',
-  'demo/gallery.cpp',
-  'demo/landscapes.cpp',
-  'demo/painters.cpp',
+# The part that the tests use too. It does not link the client library.
+tool_support = declare_dependency(
+  dependencies: common,
+  link_with: static_library(
+    'tool-support',
+    'devmap/observe/activity.cpp',
+    'devmap/observe/text.cpp',
+    'devmap/shared/child_process.cpp',
+    'devmap/shared/inspector.cpp',
+    dependencies: common,
+  ),
 )
-tool_dependencies += [fbsim_header, dependency('nlohmann_json', include_type: 'system')]
-
-subdir('bench')
-subdir('drivers')
-subdir('observe')
-subdir('run')
-subdir('stress')
 
 devmap_tool = executable(
   'devmap',
-  tool_sources,
-  dependencies: tool_dependencies,
+  'devmap/bench/card.cpp',
+  'devmap/bench/catalogue.cpp',
+  'devmap/bench/command.cpp',
+  'devmap/bench/crowd.cpp',
+  'devmap/bench/designs.cpp',
+  'devmap/bench/device.cpp',
+  'devmap/bench/json.cpp',
+  'devmap/bench/mapping.cpp',
+  'devmap/bench/memory.cpp',
+  'devmap/bench/owner.cpp',
+  'devmap/bench/report.cpp',
+  'devmap/bench/sampling.cpp',
+  'devmap/bench/switching.cpp',
+  'devmap/bench/table.cpp',
+  'devmap/bench/turns.cpp',
+  'devmap/bench/unloading.cpp',
+  'devmap/bench/worker.cpp',
+  'devmap/demo/canvas.cpp',
+  'devmap/demo/demo.cpp',
+  'devmap/demo/figures.cpp',
+  'devmap/demo/font.cpp',
+  'devmap/demo/gallery.cpp',
+  'devmap/demo/landscapes.cpp',
+  'devmap/demo/painters.cpp',
+  'devmap/doctor/doctor.cpp',
+  'devmap/doctor/trials.cpp',
+  'devmap/main.cpp',
+  'devmap/observe/signals.cpp',
+  'devmap/observe/snapshot.cpp',
+  'devmap/run/environment.cpp',
+  'devmap/run/executable.cpp',
+  'devmap/run/foreground.cpp',
+  'devmap/run/run.cpp',
+  'devmap/screenshot/screenshot.cpp',
+  'devmap/shared/node.cpp',
+  'devmap/shared/private_daemon.cpp',
+  'devmap/shared/screen.cpp',
+  'devmap/shared/terminal.cpp',
+  'devmap/status/status.cpp',
+  'devmap/stress/client.cpp',
+  'devmap/stress/command.cpp',
+  'devmap/stress/crowd.cpp',
+  'devmap/stress/footprint.cpp',
+  'devmap/stress/ledger.cpp',
+  'devmap/stress/mapping.cpp',
+  'devmap/stress/run.cpp',
+  'devmap/top/full_screen.cpp',
+  'devmap/top/top.cpp',
+  'devmap/trace/chrome_trace.cpp',
+  'devmap/trace/event.cpp',
+  'devmap/trace/trace.cpp',
+  dependencies: [cli11, devmap_client, fbsim_header, json, libpng, liburing, pixman, tool_support],
   install: true,
   install_rpath: libdir_rpath,
 )

@@ -1,11 +1,11 @@
-#include "client/abandon.h"
+#include "libdevmap/client/abandon.h"
 
-#include "client/event_guard.h"
-#include "client/library.h"
-#include "client/process_maps.h"
-#include "client/segv.h"
-#include "client/sigbus.h"
-#include "os/userfaultfd.h"
+#include "libdevmap/client/event_guard.h"
+#include "libdevmap/client/library.h"
+#include "libdevmap/client/process_maps.h"
+#include "libdevmap/client/segv.h"
+#include "libdevmap/client/sigbus.h"
+#include "libdevmap/os/userfaultfd.h"
 
 namespace devmap::client {
 

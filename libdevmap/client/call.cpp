@@ -1,7 +1,7 @@
-#include "client/call.h"
+#include "libdevmap/client/call.h"
 
-#include "client/library.h"
-#include "client/scratch.h"
+#include "libdevmap/client/library.h"
+#include "libdevmap/client/scratch.h"
 
 #include <pthread.h>
 

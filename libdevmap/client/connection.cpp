@@ -1,9 +1,9 @@
-#include "client/connection.h"
+#include "libdevmap/client/connection.h"
 
-#include "client/layout.h"
-#include "client/library.h"
-#include "os/socket_path.h"
-#include "os/userfaultfd.h"
+#include "libdevmap/client/layout.h"
+#include "libdevmap/client/library.h"
+#include "libdevmap/os/socket_path.h"
+#include "libdevmap/os/userfaultfd.h"
 
 #include <poll.h>
 

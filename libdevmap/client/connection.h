@@ -1,9 +1,9 @@
 #pragma once
 
-#include "client/locks.h"
-#include "client/private_descriptor.h"
-#include "os/lease.h"
-#include "wire/transport.h"
+#include "libdevmap/client/locks.h"
+#include "libdevmap/client/private_descriptor.h"
+#include "libdevmap/os/lease.h"
+#include "libdevmap/wire/transport.h"
 
 #include <sys/types.h>
 

@@ -1,7 +1,7 @@
-#include "client/event_guard.h"
+#include "libdevmap/client/event_guard.h"
 
-#include "client/thread.h"
-#include "os/userfaultfd.h"
+#include "libdevmap/client/thread.h"
+#include "libdevmap/os/userfaultfd.h"
 
 namespace devmap::client {
 

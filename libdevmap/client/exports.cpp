@@ -2,11 +2,11 @@
 // goes on to libc unchanged.
 #include <devmap/client.h>
 
-#include "client/layout.h"
-#include "client/library.h"
-#include "client/map.h"
-#include "client/next_symbol.h"
-#include "client/node.h"
+#include "libdevmap/client/layout.h"
+#include "libdevmap/client/library.h"
+#include "libdevmap/client/map.h"
+#include "libdevmap/client/next_symbol.h"
+#include "libdevmap/client/node.h"
 
 #include <cstdarg>
 

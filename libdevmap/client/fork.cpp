@@ -4,14 +4,14 @@
 // are MADV_DONTFORK. For one fork at a time, the handlers here have the daemon duplicate the
 // handles, lift that mark, and make the child's pages invalid before fork returns in it. A child
 // made without the handlers inherits nothing.
-#include "client/abandon.h"
-#include "client/call.h"
-#include "client/library.h"
-#include "client/map.h"
-#include "client/scratch.h"
-#include "client/service.h"
-#include "client/sigbus.h"
-#include "os/userfaultfd.h"
+#include "libdevmap/client/abandon.h"
+#include "libdevmap/client/call.h"
+#include "libdevmap/client/library.h"
+#include "libdevmap/client/map.h"
+#include "libdevmap/client/scratch.h"
+#include "libdevmap/client/service.h"
+#include "libdevmap/client/sigbus.h"
+#include "libdevmap/os/userfaultfd.h"
 
 #include <pthread.h>
 

@@ -1,6 +1,6 @@
-#include "client/layout.h"
+#include "libdevmap/client/layout.h"
 
-#include "client/library.h"
+#include "libdevmap/client/library.h"
 
 #include <sys/mman.h>
 

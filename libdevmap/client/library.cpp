@@ -1,4 +1,4 @@
-#include "client/library.h"
+#include "libdevmap/client/library.h"
 
 #include <new>
 

@@ -7,10 +7,10 @@
 //                for the driver, which may be waiting for this process's service thread.
 #pragma once
 
-#include "client/connection.h"
-#include "client/locks.h"
-#include "client/region_table.h"
-#include "client/signal_mask.h"
+#include "libdevmap/client/connection.h"
+#include "libdevmap/client/locks.h"
+#include "libdevmap/client/region_table.h"
+#include "libdevmap/client/signal_mask.h"
 
 #include <mutex>
 #include <shared_mutex>

@@ -1,7 +1,7 @@
 // Locks that a signal handler can take and a forked child can reset.
 #pragma once
 
-#include "os/syscall.h"
+#include "libdevmap/os/syscall.h"
 
 #include <atomic>
 #include <climits>

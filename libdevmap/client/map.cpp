@@ -1,11 +1,11 @@
-#include "client/map.h"
+#include "libdevmap/client/map.h"
 
-#include "client/call.h"
-#include "client/layout.h"
-#include "client/library.h"
-#include "client/segv.h"
-#include "client/service.h"
-#include "os/userfaultfd.h"
+#include "libdevmap/client/call.h"
+#include "libdevmap/client/layout.h"
+#include "libdevmap/client/library.h"
+#include "libdevmap/client/segv.h"
+#include "libdevmap/client/service.h"
+#include "libdevmap/os/userfaultfd.h"
 
 #include <cstdlib>
 

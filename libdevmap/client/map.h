@@ -1,7 +1,7 @@
 #pragma once
 
-#include "client/region_table.h"
-#include "wire/node_name.h"
+#include "libdevmap/client/region_table.h"
+#include "libdevmap/wire/node_name.h"
 
 namespace devmap::client {
 

@@ -33,7 +33,7 @@ client_core = static_library(
   client_sources,
   cpp_args: client_arguments,
   gnu_symbol_visibility: 'inlineshidden',
-  include_directories: [internal_include, public_include],
+  include_directories: [root_include, public_include],
   pic: true,
 )
 
@@ -67,9 +67,4 @@ pkgconfig.generate(
   name: 'devmap',
   description: 'Share a memory-mapped device among processes',
   libraries: ['-L${libdir}', '-ldevmap', client_rpath],
-)
-
-inspect = declare_dependency(
-  dependencies: os,
-  link_with: static_library('inspect', 'inspect.cpp', dependencies: [os, wire]),
 )

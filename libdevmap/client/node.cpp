@@ -1,8 +1,8 @@
-#include "client/node.h"
+#include "libdevmap/client/node.h"
 
-#include "client/call.h"
-#include "client/library.h"
-#include "client/map.h"
+#include "libdevmap/client/call.h"
+#include "libdevmap/client/library.h"
+#include "libdevmap/client/map.h"
 
 #include <fcntl.h>
 

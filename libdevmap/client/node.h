@@ -2,7 +2,7 @@
 // failure is a negated errno and errno is left alone. All of it is safe in a signal handler.
 #pragma once
 
-#include "wire/node_name.h"
+#include "libdevmap/wire/node_name.h"
 
 #include <atomic>
 

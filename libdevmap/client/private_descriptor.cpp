@@ -1,4 +1,4 @@
-#include "client/private_descriptor.h"
+#include "libdevmap/client/private_descriptor.h"
 
 #include <algorithm>
 

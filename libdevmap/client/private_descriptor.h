@@ -1,6 +1,6 @@
 #pragma once
 
-#include "os/descriptor.h"
+#include "libdevmap/os/descriptor.h"
 
 #include <atomic>
 #include <cstdint>

@@ -1,8 +1,8 @@
-#include "client/process_maps.h"
+#include "libdevmap/client/process_maps.h"
 
-#include "client/layout.h"
-#include "client/library.h"
-#include "os/userfaultfd.h"
+#include "libdevmap/client/layout.h"
+#include "libdevmap/client/library.h"
+#include "libdevmap/os/userfaultfd.h"
 
 #include <fcntl.h>
 #include <sys/mman.h>

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "client/region_table.h"
-#include "os/descriptor.h"
-#include "os/text_buffer.h"
+#include "libdevmap/client/region_table.h"
+#include "libdevmap/os/descriptor.h"
+#include "libdevmap/os/text_buffer.h"
 
 #include <optional>
 

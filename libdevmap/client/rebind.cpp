@@ -1,9 +1,9 @@
-#include "client/rebind.h"
+#include "libdevmap/client/rebind.h"
 
-#include "client/event_guard.h"
-#include "client/library.h"
-#include "client/map.h"
-#include "client/process_maps.h"
+#include "libdevmap/client/event_guard.h"
+#include "libdevmap/client/library.h"
+#include "libdevmap/client/map.h"
+#include "libdevmap/client/process_maps.h"
 
 #include <sys/mman.h>
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "client/connection.h"
+#include "libdevmap/client/connection.h"
 
 namespace devmap::client {
 

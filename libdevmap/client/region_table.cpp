@@ -1,6 +1,6 @@
-#include "client/region_table.h"
+#include "libdevmap/client/region_table.h"
 
-#include "client/scratch.h"
+#include "libdevmap/client/scratch.h"
 
 #include <cstdlib>
 

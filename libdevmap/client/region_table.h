@@ -1,6 +1,6 @@
 #pragma once
 
-#include "wire/messages.h"
+#include "libdevmap/wire/messages.h"
 
 #include <algorithm>
 #include <atomic>

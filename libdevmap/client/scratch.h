@@ -2,7 +2,7 @@
 // inside the munmap calls of allocators.
 #pragma once
 
-#include "os/syscall.h"
+#include "libdevmap/os/syscall.h"
 
 #include <span>
 #include <utility>

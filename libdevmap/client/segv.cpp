@@ -1,7 +1,7 @@
-#include "client/segv.h"
+#include "libdevmap/client/segv.h"
 
-#include "client/library.h"
-#include "client/sigbus.h"
+#include "libdevmap/client/library.h"
+#include "libdevmap/client/sigbus.h"
 
 #include <sys/mman.h>
 

@@ -1,14 +1,14 @@
-#include "client/service.h"
+#include "libdevmap/client/service.h"
 
-#include "client/abandon.h"
-#include "client/library.h"
-#include "client/map.h"
-#include "client/rebind.h"
-#include "client/segv.h"
-#include "client/sigbus.h"
-#include "client/thread.h"
-#include "os/scheduling.h"
-#include "os/userfaultfd.h"
+#include "libdevmap/client/abandon.h"
+#include "libdevmap/client/library.h"
+#include "libdevmap/client/map.h"
+#include "libdevmap/client/rebind.h"
+#include "libdevmap/client/segv.h"
+#include "libdevmap/client/sigbus.h"
+#include "libdevmap/client/thread.h"
+#include "libdevmap/os/scheduling.h"
+#include "libdevmap/os/userfaultfd.h"
 
 #include <pthread.h>
 #include <sys/mman.h>

@@ -1,10 +1,10 @@
-#include "client/sigbus.h"
+#include "libdevmap/client/sigbus.h"
 
-#include "client/map.h"
-#include "client/segv.h"
-#include "client/signal_mask.h"
-#include "os/proc.h"
-#include "os/userfaultfd.h"
+#include "libdevmap/client/map.h"
+#include "libdevmap/client/segv.h"
+#include "libdevmap/client/signal_mask.h"
+#include "libdevmap/os/proc.h"
+#include "libdevmap/os/userfaultfd.h"
 
 #include <sys/mman.h>
 

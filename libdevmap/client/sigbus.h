@@ -1,8 +1,8 @@
 // Ends an access with SIGBUS, as the kernel would: a thread that blocks or ignores it is killed.
 #pragma once
 
-#include "client/connection.h"
-#include "client/region_table.h"
+#include "libdevmap/client/connection.h"
+#include "libdevmap/client/region_table.h"
 
 #include <csignal>
 

@@ -2,9 +2,9 @@
 //
 // They act from the start of the process, whatever its engine: a thread may block signals long
 // before the first mapping, and no other thread can undo that for it.
-#include "client/next_symbol.h"
-#include "client/segv.h"
-#include "client/signal_mask.h"
+#include "libdevmap/client/next_symbol.h"
+#include "libdevmap/client/segv.h"
+#include "libdevmap/client/signal_mask.h"
 
 #include <pthread.h>
 

@@ -1,7 +1,7 @@
 // The thread's real signal mask, past our own wrappers.
 #pragma once
 
-#include "os/syscall.h"
+#include "libdevmap/os/syscall.h"
 
 #include <atomic>
 #include <csignal>

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "client/signal_mask.h"
+#include "libdevmap/client/signal_mask.h"
 
 #include <pthread.h>
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "os/syscall.h"
+#include "libdevmap/os/syscall.h"
 
 #include <utility>
 

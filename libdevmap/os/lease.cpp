@@ -1,4 +1,4 @@
-#include "os/lease.h"
+#include "libdevmap/os/lease.h"
 
 #include <fcntl.h>
 #include <sys/mman.h>

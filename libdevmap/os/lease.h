@@ -5,7 +5,7 @@
 // remove that mapping with all the others, and the kernel refuses to seal the file until then.
 #pragma once
 
-#include "os/descriptor.h"
+#include "libdevmap/os/descriptor.h"
 
 #include <cstdint>
 

@@ -1,8 +1,8 @@
 // Small files under /proc, read without allocating. The text is empty if there is no such file.
 #pragma once
 
-#include "os/descriptor.h"
-#include "os/text_buffer.h"
+#include "libdevmap/os/descriptor.h"
+#include "libdevmap/os/text_buffer.h"
 
 #include <algorithm>
 #include <span>

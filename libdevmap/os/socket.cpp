@@ -1,4 +1,4 @@
-#include "os/socket.h"
+#include "libdevmap/os/socket.h"
 
 #include <cstring>
 

@@ -1,7 +1,7 @@
 // Unix sockets that keep message boundaries and carry descriptors.
 #pragma once
 
-#include "os/descriptor.h"
+#include "libdevmap/os/descriptor.h"
 
 #include <array>
 #include <span>

@@ -1,6 +1,6 @@
-#include "os/socket_path.h"
+#include "libdevmap/os/socket_path.h"
 
-#include "os/syscall.h"
+#include "libdevmap/os/syscall.h"
 
 #include <cstdlib>
 

@@ -1,7 +1,7 @@
 // Where daemon, clients and tools meet when no socket is named.
 #pragma once
 
-#include "os/text_buffer.h"
+#include "libdevmap/os/text_buffer.h"
 
 namespace devmap::os {
 

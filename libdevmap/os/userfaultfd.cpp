@@ -1,4 +1,4 @@
-#include "os/userfaultfd.h"
+#include "libdevmap/os/userfaultfd.h"
 
 #include <fcntl.h>
 #include <sys/ioctl.h>

@@ -1,7 +1,7 @@
 // The kernel's userfaultfd interface, as far as devmap uses it. Results are 0 or an errno.
 #pragma once
 
-#include "os/descriptor.h"
+#include "libdevmap/os/descriptor.h"
 
 #include <cstdint>
 #include <span>

@@ -1,7 +1,7 @@
-#include "preload/attribute.h"
+#include "libdevmap/preload/attribute.h"
 
-#include "client/node.h"
-#include "preload/node_list.h"
+#include "libdevmap/client/node.h"
+#include "libdevmap/preload/node_list.h"
 
 #include <cstring>
 

@@ -1,7 +1,7 @@
 // The text files in which Linux describes a frame buffer.
 #pragma once
 
-#include "os/text_buffer.h"
+#include "libdevmap/os/text_buffer.h"
 
 #include <span>
 

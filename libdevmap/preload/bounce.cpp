@@ -1,7 +1,7 @@
-#include "preload/bounce.h"
+#include "libdevmap/preload/bounce.h"
 
-#include "client/library.h"
-#include "preload/descriptors.h"
+#include "libdevmap/client/library.h"
+#include "libdevmap/preload/descriptors.h"
 
 namespace devmap::preload {
 namespace {

@@ -5,7 +5,7 @@
 // ordinary memory, and this thread does the copying, and takes the faults.
 #pragma once
 
-#include "client/scratch.h"
+#include "libdevmap/client/scratch.h"
 
 #include <span>
 

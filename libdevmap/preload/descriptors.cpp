@@ -1,6 +1,6 @@
-#include "preload/descriptors.h"
+#include "libdevmap/preload/descriptors.h"
 
-#include "preload/streams.h"
+#include "libdevmap/preload/streams.h"
 
 #include <cstring>
 

@@ -5,7 +5,7 @@
 // inherited or received a node.
 #pragma once
 
-#include "client/node.h"
+#include "libdevmap/client/node.h"
 
 namespace devmap::preload {
 

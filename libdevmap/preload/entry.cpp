@@ -1,6 +1,6 @@
-#include "preload/entry.h"
+#include "libdevmap/preload/entry.h"
 
-#include "preload/attribute.h"
+#include "libdevmap/preload/attribute.h"
 
 #include <algorithm>
 #include <functional>

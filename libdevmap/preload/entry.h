@@ -1,8 +1,8 @@
 // The files that the library adds to the program's view of /dev, /sys and /proc.
 #pragma once
 
-#include "os/text_buffer.h"
-#include "preload/node_list.h"
+#include "libdevmap/os/text_buffer.h"
+#include "libdevmap/preload/node_list.h"
 
 #include <cstdint>
 #include <optional>

@@ -47,7 +47,7 @@ libdevmap_preload = shared_library(
   preload_sources,
   cpp_args: preload_arguments,
   gnu_symbol_visibility: 'inlineshidden',
-  include_directories: [internal_include, public_include],
+  include_directories: [root_include, public_include],
   link_whole: preload_client,
   # One wrapper that calls another must not start again from the front of the chain.
   link_args: client_link_args + ['-Wl,-Bsymbolic-functions'],

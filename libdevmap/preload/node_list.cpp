@@ -1,6 +1,6 @@
-#include "preload/node_list.h"
+#include "libdevmap/preload/node_list.h"
 
-#include "client/scratch.h"
+#include "libdevmap/client/scratch.h"
 
 #include <atomic>
 #include <charconv>

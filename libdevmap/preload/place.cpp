@@ -1,8 +1,8 @@
-#include "preload/place.h"
+#include "libdevmap/preload/place.h"
 
-#include "client/scratch.h"
-#include "preload/attribute.h"
-#include "preload/descriptors.h"
+#include "libdevmap/client/scratch.h"
+#include "libdevmap/preload/attribute.h"
+#include "libdevmap/preload/descriptors.h"
 
 #include <climits>
 #include <cstring>

@@ -1,7 +1,7 @@
 // Where a path leads: to an entry, or to something that is none of our business.
 #pragma once
 
-#include "preload/entry.h"
+#include "libdevmap/preload/entry.h"
 
 #include <fcntl.h>
 

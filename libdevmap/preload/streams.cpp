@@ -1,9 +1,9 @@
-#include "preload/streams.h"
+#include "libdevmap/preload/streams.h"
 
-#include "client/library.h"
-#include "preload/bounce.h"
-#include "preload/descriptors.h"
-#include "preload/wrapper.h"
+#include "libdevmap/client/library.h"
+#include "libdevmap/preload/bounce.h"
+#include "libdevmap/preload/descriptors.h"
+#include "libdevmap/preload/wrapper.h"
 
 #include <cstdio>
 

@@ -1,7 +1,7 @@
 // What every wrapper of a libc function is made of.
 #pragma once
 
-#include "client/next_symbol.h"
+#include "libdevmap/client/next_symbol.h"
 
 #include <algorithm>
 #include <cstddef>

@@ -1,8 +1,8 @@
 // Turns messages into bytes and back. What `decode` returns is safe to compute with.
 #pragma once
 
-#include "os/syscall.h"
-#include "wire/messages.h"
+#include "libdevmap/os/syscall.h"
+#include "libdevmap/wire/messages.h"
 
 #include <cstring>
 #include <limits>

@@ -4,9 +4,9 @@
 // daemon sees the last copy go. Its abstract address tells any process that holds it what it is.
 #pragma once
 
-#include "os/socket.h"
-#include "os/text_buffer.h"
-#include "wire/messages.h"
+#include "libdevmap/os/socket.h"
+#include "libdevmap/os/text_buffer.h"
+#include "libdevmap/wire/messages.h"
 
 #include <optional>
 

@@ -1,8 +1,8 @@
 // Messages over sockets. The daemon uses `offer`; all else here blocks, and is for clients.
 #pragma once
 
-#include "os/socket.h"
-#include "wire/codec.h"
+#include "libdevmap/os/socket.h"
+#include "libdevmap/wire/codec.h"
 
 #include <ctime>
 

@@ -1,9 +1,9 @@
-#include "support/client.h"
-#include "support/daemon.h"
-#include "support/files.h"
-#include "support/test.h"
+#include "tests/support/client.h"
+#include "tests/support/daemon.h"
+#include "tests/support/files.h"
+#include "tests/support/test.h"
 
-#include "../../drivers/crc/crc.h"
+#include "drivers/crc/crc.h"
 
 #include <devmap/client.h>
 

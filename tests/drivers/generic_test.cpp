@@ -1,9 +1,9 @@
-#include "support/client.h"
-#include "support/daemon.h"
-#include "support/fault.h"
-#include "support/files.h"
-#include "support/shared.h"
-#include "support/test.h"
+#include "tests/support/client.h"
+#include "tests/support/daemon.h"
+#include "tests/support/fault.h"
+#include "tests/support/files.h"
+#include "tests/support/shared.h"
+#include "tests/support/test.h"
 
 #include <devmap/client.h>
 

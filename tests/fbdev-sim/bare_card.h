@@ -1,7 +1,7 @@
 // The card's hardware with no driver and no daemon, stepped by the test itself.
 #pragma once
 
-#include "card.h"
+#include "fbdev-sim/model/card.h"
 
 #include <cstdint>
 #include <memory>

@@ -1,11 +1,11 @@
 // The driver's context switching, with real clients of a real daemon.
-#include "client/inspect.h"
-#include "live_card.h"
-#include "support/client.h"
-#include "support/daemon.h"
-#include "support/files.h"
-#include "support/shared.h"
-#include "support/test.h"
+#include "tests/fbdev-sim/live_card.h"
+#include "tests/support/client.h"
+#include "tests/support/daemon.h"
+#include "tests/support/files.h"
+#include "tests/support/shared.h"
+#include "tests/support/test.h"
+#include "tools/devmap/shared/inspector.h"
 
 #include <fmt/core.h>
 #include <nlohmann/json.hpp>
@@ -28,7 +28,7 @@ Words card_with(const std::string& properties = "") {
 }
 
 nlohmann::json device_status() {
-    return nlohmann::json::parse(client::Inspector().status()).at("devices").at(0);
+    return nlohmann::json::parse(tools::Inspector().status()).at("devices").at(0);
 }
 
 std::uint64_t statistic(const char* name) {

@@ -1,7 +1,7 @@
 // Each drawing command against the plain reference.
-#include "bare_card.h"
-#include "reference.h"
-#include "support/test.h"
+#include "tests/fbdev-sim/bare_card.h"
+#include "tests/fbdev-sim/reference.h"
+#include "tests/support/test.h"
 
 #include <random>
 #include <thread>

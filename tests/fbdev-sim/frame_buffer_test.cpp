@@ -1,10 +1,10 @@
 // The card as a Linux frame buffer. Each case is a process of its own, and is the client itself.
-#include "live_card.h"
-#include "os/installation.h"
-#include "support/daemon.h"
-#include "support/files.h"
-#include "support/test.h"
-#include "tools/tool.h"
+#include "common/installation.h"
+#include "tests/fbdev-sim/live_card.h"
+#include "tests/support/daemon.h"
+#include "tests/support/files.h"
+#include "tests/support/test.h"
+#include "tests/tools/tool.h"
 
 #include <array>
 #include <cstring>

@@ -1,7 +1,7 @@
-#include "live_card.h"
+#include "tests/fbdev-sim/live_card.h"
 
-#include "os/descriptor.h"
-#include "os/error.h"
+#include "common/error.h"
+#include "libdevmap/os/descriptor.h"
 
 namespace devmap::test {
 namespace {

@@ -4,7 +4,7 @@ live_card = declare_dependency(
   link_with: static_library(
     'live-card',
     'live_card.cpp',
-    dependencies: [devmap_client, fbsim_header, os],
+    dependencies: [devmap_client, fbsim_header, common],
     override_options: test_options,
   ),
 )
@@ -17,7 +17,7 @@ test_programs += {
       'frame_buffer_test.cpp',
       'queue_test.cpp',
     ),
-    'dependencies': [fbsim_model, inspect, live_card, dependency('nlohmann_json', include_type: 'system')],
+    'dependencies': [fbsim_model, live_card, json],
     'depends': [devmap_tool, fbsim_driver],
   },
 }

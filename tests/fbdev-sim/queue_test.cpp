@@ -1,6 +1,6 @@
 // The command decoder: order, fences, interrupts, and queues that make no sense.
-#include "bare_card.h"
-#include "support/test.h"
+#include "tests/fbdev-sim/bare_card.h"
+#include "tests/support/test.h"
 
 #include <algorithm>
 #include <random>

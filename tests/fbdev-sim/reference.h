@@ -2,7 +2,7 @@
 // no method with the card.
 #pragma once
 
-#include "card.h"
+#include "fbdev-sim/model/card.h"
 
 #include <cmath>
 #include <cstdint>

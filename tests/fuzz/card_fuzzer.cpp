@@ -1,5 +1,5 @@
 // The card's command decoder, fed by a client that stores whatever it likes between any two steps.
-#include "../fbdev-sim/bare_card.h"
+#include "tests/fbdev-sim/bare_card.h"
 
 #include <fuzzer/FuzzedDataProvider.h>
 

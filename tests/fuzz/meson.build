@@ -1,4 +1,4 @@
-# libFuzzer comes with clang alone. tools/fuzz.sh builds these and runs them.
+# libFuzzer comes with clang alone. tools/scripts/fuzz.sh builds these and runs them.
 if cpp.get_id() != 'clang'
   subdir_done()
 endif
@@ -6,8 +6,8 @@ endif
 # The code under test is compiled again here, with the instrumentation.
 fuzzers = {
   'card': {'sources': fbsim_model_sources, 'dependencies': fbsim_model_needs},
-  'message': {'dependencies': wire},
-  'option': {'sources': driver_option_sources, 'dependencies': fmt},
+  'message': {'dependencies': os},
+  'option': {'sources': driver_option_sources, 'dependencies': common},
 }
 fuzz_arguments = ['-fsanitize=fuzzer,address,undefined', '-fno-sanitize-recover=all']
 

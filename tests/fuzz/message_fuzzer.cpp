@@ -1,5 +1,5 @@
 // Whatever decodes must be safe to compute with, and must encode to the bytes that it came from.
-#include "wire/codec.h"
+#include "libdevmap/wire/codec.h"
 
 #include <algorithm>
 #include <cstdlib>

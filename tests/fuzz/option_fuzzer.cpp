@@ -1,5 +1,5 @@
 // Any text is either a driver option that makes sense, or refused with a reason.
-#include "../../daemon/driver_option.h"
+#include "daemon/server/driver_option.h"
 
 #include <cstdlib>
 #include <stdexcept>

@@ -1,7 +1,7 @@
-#include "support/client.h"
+#include "tests/support/client.h"
 
-#include "support/process.h"
-#include "support/shared.h"
+#include "tests/support/process.h"
+#include "tests/support/shared.h"
 
 #include <fmt/core.h>
 

@@ -10,8 +10,8 @@
 // bytes of its closure. Steps must therefore capture by value, and only plain data.
 #pragma once
 
-#include "support/mode.h"
-#include "support/waiting.h"
+#include "tests/support/mode.h"
+#include "tests/support/waiting.h"
 
 #include <cstddef>
 #include <cstring>

@@ -1,9 +1,9 @@
-#include "support/command.h"
+#include "tests/support/command.h"
 
-#include "os/descriptor.h"
-#include "os/error.h"
-#include "support/files.h"
-#include "support/mode.h"
+#include "common/error.h"
+#include "libdevmap/os/descriptor.h"
+#include "tests/support/files.h"
+#include "tests/support/mode.h"
 
 #include <cstdlib>
 

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "os/child_process.h"
-#include "support/waiting.h"
+#include "tests/support/waiting.h"
+#include "tools/devmap/shared/child_process.h"
 
 #include <string>
 #include <string_view>

@@ -1,9 +1,9 @@
-#include "support/daemon.h"
+#include "tests/support/daemon.h"
 
-#include "client/inspect.h"
-#include "os/installation.h"
-#include "support/files.h"
-#include "support/test.h"
+#include "common/installation.h"
+#include "tests/support/files.h"
+#include "tests/support/test.h"
+#include "tools/devmap/shared/inspector.h"
 
 #include <algorithm>
 #include <csignal>
@@ -63,7 +63,7 @@ Daemon::~Daemon() {
 }
 
 std::string Daemon::status() const {
-    return client::Inspector(socket_).status();
+    return tools::Inspector(socket_).status();
 }
 
 // A JSON parser would add seconds to every build.

@@ -1,4 +1,4 @@
-#include "support/fault.h"
+#include "tests/support/fault.h"
 
 #include <csetjmp>
 #include <csignal>

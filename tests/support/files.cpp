@@ -1,7 +1,7 @@
-#include "support/files.h"
+#include "tests/support/files.h"
 
-#include "os/descriptor.h"
-#include "os/error.h"
+#include "common/error.h"
+#include "libdevmap/os/descriptor.h"
 
 #include <fmt/core.h>
 

@@ -1,9 +1,9 @@
 // The main of every test program. It takes Catch2's arguments, and runs each chosen case in each of
 // its modes under the supervisor.
 #define CATCH_CONFIG_RUNNER
-#include "support/test.h"
+#include "tests/support/test.h"
 
-#include "support/supervisor.h"
+#include "tests/support/supervisor.h"
 
 #if DEVMAP_CATCH_VERSION == 3
 #include <catch2/catch_all.hpp>

@@ -1,7 +1,7 @@
-#include "support/mode.h"
+#include "tests/support/mode.h"
 
-#include "os/userfaultfd.h"
-#include "support/privilege.h"
+#include "libdevmap/os/userfaultfd.h"
+#include "tests/support/privilege.h"
 
 #include <cstdlib>
 

@@ -1,8 +1,8 @@
-#include "support/privilege.h"
+#include "tests/support/privilege.h"
 
-#include "os/child_process.h"
-#include "os/error.h"
-#include "os/syscall.h"
+#include "common/error.h"
+#include "libdevmap/os/syscall.h"
+#include "tools/devmap/shared/child_process.h"
 
 #include <array>
 #include <climits>

@@ -1,6 +1,6 @@
-#include "support/process.h"
+#include "tests/support/process.h"
 
-#include "support/files.h"
+#include "tests/support/files.h"
 
 #include <fmt/core.h>
 

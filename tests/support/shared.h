@@ -1,6 +1,6 @@
 #pragma once
 
-#include "os/error.h"
+#include "common/error.h"
 
 #include <new>
 

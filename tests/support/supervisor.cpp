@@ -1,11 +1,11 @@
-#include "support/supervisor.h"
+#include "tests/support/supervisor.h"
 
-#include "os/child_process.h"
-#include "os/descriptor.h"
-#include "support/files.h"
-#include "support/privilege.h"
-#include "support/process.h"
-#include "support/shared.h"
+#include "libdevmap/os/descriptor.h"
+#include "tests/support/files.h"
+#include "tests/support/privilege.h"
+#include "tests/support/process.h"
+#include "tests/support/shared.h"
+#include "tools/devmap/shared/child_process.h"
 
 #include <fmt/core.h>
 

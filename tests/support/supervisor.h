@@ -1,7 +1,7 @@
 // Runs one test case where its crashes, hangs and leftovers cannot reach the next.
 #pragma once
 
-#include "support/mode.h"
+#include "tests/support/mode.h"
 
 #include <chrono>
 #include <functional>

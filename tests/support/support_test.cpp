@@ -1,9 +1,9 @@
 // The harness must not pass what fails. The hidden cases are specimens that the others run.
-#include "support/test.h"
+#include "tests/support/test.h"
 
-#include "support/client.h"
-#include "support/command.h"
-#include "support/fault.h"
+#include "tests/support/client.h"
+#include "tests/support/command.h"
+#include "tests/support/fault.h"
 
 #include <csignal>
 

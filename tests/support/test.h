@@ -21,8 +21,8 @@
 #include <catch2/catch.hpp>
 #endif
 
-#include "support/mode.h"
-#include "support/waiting.h"
+#include "tests/support/mode.h"
+#include "tests/support/waiting.h"
 
 #include <string>
 #include <string_view>

@@ -1,4 +1,4 @@
-#include "support/waiting.h"
+#include "tests/support/waiting.h"
 
 #include <unistd.h>
 

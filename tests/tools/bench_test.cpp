@@ -1,6 +1,6 @@
-#include "support/test.h"
+#include "tests/support/test.h"
 
-#include "tool.h"
+#include "tests/tools/tool.h"
 
 #include <nlohmann/json.hpp>
 

@@ -1,5 +1,5 @@
-#include "support/test.h"
-#include "tool.h"
+#include "tests/support/test.h"
+#include "tests/tools/tool.h"
 
 namespace devmap::test {
 namespace {

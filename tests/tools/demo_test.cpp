@@ -1,8 +1,8 @@
-#include "png_file.h"
-#include "support/files.h"
-#include "support/process.h"
-#include "support/test.h"
-#include "tool.h"
+#include "tests/support/files.h"
+#include "tests/support/process.h"
+#include "tests/support/test.h"
+#include "tests/tools/png_file.h"
+#include "tests/tools/tool.h"
 
 #include <csignal>
 #include <set>

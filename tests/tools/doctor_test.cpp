@@ -1,6 +1,6 @@
-#include "observed.h"
-#include "support/files.h"
-#include "support/privilege.h"
+#include "tests/support/files.h"
+#include "tests/support/privilege.h"
+#include "tests/tools/observed.h"
 
 #include <fmt/core.h>
 

@@ -7,7 +7,7 @@ test_programs += {
       'screenshot_test.cpp',
       'stress_test.cpp',
     ),
-    'dependencies': [devmap_client, libpng, live_card, dependency('nlohmann_json', include_type: 'system')],
+    'dependencies': [devmap_client, libpng, live_card, json],
     'depends': [devmap_tool, bench_driver, fbsim_driver, stress_driver],
   },
 }
@@ -17,13 +17,12 @@ jam_driver = shared_module('jam', 'jam.c', name_prefix: '', dependencies: devmap
 test_programs += {
   'observe': {
     'sources': files(
-      '../contract/user.cpp',
       'doctor_test.cpp',
       'status_test.cpp',
       'top_test.cpp',
       'trace_test.cpp',
     ),
-    'dependencies': [daemon_json, devmap_client, observe_logic],
+    'dependencies': [json, test_user],
     'depends': [devmap_tool, devmapd, fbsim_driver, generic_driver, jam_driver],
   },
 }

@@ -1,11 +1,11 @@
 // A device and clients whose every fault and switch a test decides.
 #pragma once
 
-#include "support/test.h"
+#include "tests/support/test.h"
 
-#include "contract/user.h"
-#include "support/daemon.h"
-#include "tool.h"
+#include "tests/support/daemon.h"
+#include "tests/support/user.h"
+#include "tests/tools/tool.h"
 
 #include <sys/prctl.h>
 

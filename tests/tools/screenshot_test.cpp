@@ -1,9 +1,9 @@
-#include "fbdev-sim/live_card.h"
-#include "png_file.h"
-#include "support/daemon.h"
-#include "support/files.h"
-#include "support/test.h"
-#include "tool.h"
+#include "tests/fbdev-sim/live_card.h"
+#include "tests/support/daemon.h"
+#include "tests/support/files.h"
+#include "tests/support/test.h"
+#include "tests/tools/png_file.h"
+#include "tests/tools/tool.h"
 
 namespace devmap::test {
 namespace {

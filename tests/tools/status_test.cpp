@@ -1,6 +1,6 @@
-#include "observed.h"
-#include "support/files.h"
-#include "support/process.h"
+#include "tests/support/files.h"
+#include "tests/support/process.h"
+#include "tests/tools/observed.h"
 
 #include <fmt/core.h>
 #include <nlohmann/json.hpp>

@@ -1,8 +1,8 @@
-#include "support/test.h"
+#include "tests/support/test.h"
 
-#include "support/command.h"
-#include "support/files.h"
-#include "support/process.h"
+#include "tests/support/command.h"
+#include "tests/support/files.h"
+#include "tests/support/process.h"
 
 #include <csignal>
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "support/command.h"
+#include "tests/support/command.h"
 
 namespace devmap::test {
 

@@ -1,8 +1,8 @@
-#include "core/histogram.h"
-#include "observe/activity.h"
-#include "observe/text.h"
-#include "observed.h"
-#include "os/descriptor.h"
+#include "daemon/core/histogram.h"
+#include "libdevmap/os/descriptor.h"
+#include "tests/tools/observed.h"
+#include "tools/devmap/observe/activity.h"
+#include "tools/devmap/observe/text.h"
 
 #include <fmt/core.h>
 

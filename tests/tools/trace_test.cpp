@@ -1,8 +1,8 @@
-#include "client/inspect.h"
-#include "observed.h"
-#include "support/files.h"
-#include "support/process.h"
-#include "wire/trace_ring.h"
+#include "libdevmap/wire/trace_ring.h"
+#include "tests/support/files.h"
+#include "tests/support/process.h"
+#include "tests/tools/observed.h"
+#include "tools/devmap/shared/inspector.h"
 
 #include <fmt/core.h>
 #include <nlohmann/json.hpp>
@@ -24,7 +24,7 @@ public:
 
     Finished end() {
         // The daemon answers only after all that came before.
-        client::Inspector().status();
+        tools::Inspector().status();
         signal(SIGINT);
         Finished finished = wait();
         CHECK(finished.exit_code == 0);
@@ -239,7 +239,7 @@ TEST_CASE("A reader that is stopped holds nothing up, and learns how much it mis
 TEST_CASE("A reader that spoils its ring loses only its own events") {
     const Daemon daemon(device_with_hold("0"));
     Rival rival(named("rival"));
-    client::Inspector inspector;
+    tools::Inspector inspector;
     const os::Descriptor file = inspector.ask(wire::trace_topic);
     CHECK(::ftruncate(file.get(), 0) != 0);
     void* memory = ::mmap(nullptr, sizeof(wire::TraceRing), read_write, MAP_SHARED, file.get(), 0);
@@ -262,8 +262,8 @@ TEST_CASE("Traces are limited in number, and each one's ring goes with it") {
         return count;
     };
     const long before = memory_areas();
-    std::list<client::Inspector> inspectors(8);
-    for (client::Inspector& inspector : inspectors)
+    std::list<tools::Inspector> inspectors(8);
+    for (tools::Inspector& inspector : inspectors)
         inspector.ask(wire::trace_topic);
     CHECK(memory_areas() == before + 8);
 

@@ -31,7 +31,7 @@ make_initramfs() {
     mkdir -p "$image"/{dev,etc,proc,sys,tmp}
     chmod 1777 "$image/tmp"
     {
-        realpath -s "$@" "$build/libdevmap/os/build-tree" "$root/meson.build"
+        realpath -s "$@" "$build/common/build-tree" "$root/meson.build"
         ldd "$@" | grep -oP '/.*(?= \(0x)' | xargs -d '\n' realpath -s
     } | sort -u | while read -r file; do install -D "$file" "$image$file"; done
     install -D /bin/busybox "$image/bin/busybox"

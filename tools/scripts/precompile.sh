@@ -31,7 +31,7 @@ mkdir -p "$directory"
     flock 9
     original=$(dirname "$0")/common_headers.h
     # The DDI's headers stand in for some of libc's, so they can be in it too.
-    ddi=$(dirname "$0")/../../libdevmap/include/ddi
+    ddi=$(dirname "$0")/../../daemon/ddi/include
     if [[ $original -nt $header.gch || -n $(find "$ddi" -newer "$header.gch" -print -quit) ]]; then
         [[ $compiler != clang* ]] || flags+=(-fpch-instantiate-templates)
         cp "$original" "$header"

@@ -1,7 +1,7 @@
 // ioctl, fcntl and their kin, and the calls by which a program could take the library's own
 // descriptors away. To the program those look closed.
-#include "preload/descriptors.h"
-#include "preload/wrapper.h"
+#include "libdevmap/preload/descriptors.h"
+#include "libdevmap/preload/wrapper.h"
 
 #include <climits>
 #include <cstdarg>

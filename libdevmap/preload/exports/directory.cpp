@@ -1,7 +1,7 @@
 // Listings of /dev and of the directories among the entries. Entries follow the real files.
-#include "os/syscall.h"
-#include "preload/place.h"
-#include "preload/wrapper.h"
+#include "libdevmap/os/syscall.h"
+#include "libdevmap/preload/place.h"
+#include "libdevmap/preload/wrapper.h"
 
 #include <cstdlib>
 #include <cstring>

@@ -1,7 +1,7 @@
 // Every way to open a file.
-#include "preload/descriptors.h"
-#include "preload/place.h"
-#include "preload/wrapper.h"
+#include "libdevmap/preload/descriptors.h"
+#include "libdevmap/preload/place.h"
+#include "libdevmap/preload/wrapper.h"
 
 #include <cstdarg>
 #include <cstdio>

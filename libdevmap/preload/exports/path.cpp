@@ -1,6 +1,6 @@
 // The other questions that programs ask about a path.
-#include "preload/place.h"
-#include "preload/wrapper.h"
+#include "libdevmap/preload/place.h"
+#include "libdevmap/preload/wrapper.h"
 
 #include <climits>
 #include <cstdlib>

@@ -1,7 +1,7 @@
 // A device whose driver has no poll routine is always ready. The socket behind a node is always
 // writable, but never readable, so we say that for it.
-#include "preload/descriptors.h"
-#include "preload/wrapper.h"
+#include "libdevmap/preload/descriptors.h"
+#include "libdevmap/preload/wrapper.h"
 
 #include <span>
 

@@ -1,4 +1,4 @@
-#include "client/next_symbol.h"
+#include "libdevmap/client/next_symbol.h"
 
 /// AddressSanitizer stops a program unless it is the first library, lest another take malloc from
 /// it. We do not. `devmap run` says so in $ASAN_OPTIONS, for programs that define this function

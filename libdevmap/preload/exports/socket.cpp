@@ -1,8 +1,8 @@
 // Socket calls. A node must not show that it is a socket underneath, a buffer may be a mapping, and
 // a message may bring a node.
-#include "preload/bounce.h"
-#include "preload/descriptors.h"
-#include "preload/wrapper.h"
+#include "libdevmap/preload/bounce.h"
+#include "libdevmap/preload/descriptors.h"
+#include "libdevmap/preload/wrapper.h"
 
 #include <cstring>
 

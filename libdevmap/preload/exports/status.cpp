@@ -1,7 +1,7 @@
 // The stat family. libc describes the stand-in, and we amend what makes the entry differ from it.
-#include "preload/descriptors.h"
-#include "preload/place.h"
-#include "preload/wrapper.h"
+#include "libdevmap/preload/descriptors.h"
+#include "libdevmap/preload/place.h"
+#include "libdevmap/preload/wrapper.h"
 
 #include <sys/sysmacros.h>
 

@@ -1,7 +1,7 @@
 // Reading, writing and seeking. The descriptor may be a node, and the buffer may be a mapping.
-#include "preload/bounce.h"
-#include "preload/descriptors.h"
-#include "preload/wrapper.h"
+#include "libdevmap/preload/bounce.h"
+#include "libdevmap/preload/descriptors.h"
+#include "libdevmap/preload/wrapper.h"
 
 #include <climits>
 

@@ -1,0 +1,85 @@
+#include "common/installation.h"
+
+#include <fmt/core.h>
+
+#include <filesystem>
+#include <set>
+#include <vector>
+
+namespace devmap::os {
+namespace {
+
+namespace fs = std::filesystem;
+
+struct Layout {
+    fs::path daemon_directory;
+    fs::path preload_directory;
+    std::vector<fs::path> driver_directories;
+};
+
+bool is_present(const fs::path& path) {
+    std::error_code ignored;
+    return fs::exists(path, ignored);
+}
+
+Layout find_layout() {
+    const fs::path here = fs::read_symlink("/proc/self/exe").parent_path();
+    for (fs::path root = here; root.has_relative_path(); root = root.parent_path()) {
+        if (is_present(root / "common/build-tree"))
+            return {root / "daemon",
+                    root / "libdevmap/preload",
+                    {root / "fbdev-sim", root / "drivers"}};
+    }
+    const fs::path libraries =
+        (here / fs::path(DEVMAP_PRIVATE_LIBDIR).lexically_relative(DEVMAP_BINDIR))
+            .lexically_normal();
+    return {here, libraries, {libraries / "drivers"}};
+}
+
+std::string required(const fs::path& path) {
+    if (!is_present(path))
+        throw std::runtime_error(
+            fmt::format("{} is missing; build or install devmap again", path.string()));
+    return path;
+}
+
+std::string list_drivers(const Layout& layout) {
+    std::set<std::string> names;
+    for (const fs::path& directory : layout.driver_directories) {
+        std::error_code ignored;
+        for (const auto& entry : fs::directory_iterator(directory, ignored)) {
+            if (entry.path().extension() == ".so")
+                names.insert(entry.path().stem());
+        }
+    }
+    std::string list;
+    for (const std::string& name : names)
+        list += (list.empty() ? "" : ", ") + name;
+    return list.empty() ? "none" : list;
+}
+
+} // namespace
+
+std::string daemon_path() {
+    return required(find_layout().daemon_directory / "devmapd");
+}
+
+std::string preload_path() {
+    return required(find_layout().preload_directory / "libdevmap-preload.so");
+}
+
+std::string driver_path(const std::string& name) {
+    if (name.find('/') != std::string::npos || name.ends_with(".so"))
+        return fs::absolute(name).lexically_normal();
+    const Layout layout = find_layout();
+    for (const fs::path& directory : layout.driver_directories) {
+        if (const fs::path path = directory / (name + ".so"); is_present(path))
+            return path;
+    }
+    throw std::runtime_error(
+        fmt::format("no bundled driver is called {0} (there are: {1}); for your own, give a path "
+                    "such as ./{0}.so",
+                    name, list_drivers(layout)));
+}
+
+} // namespace devmap::os

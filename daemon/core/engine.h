@@ -1,0 +1,73 @@
+// The boundary between what a page's state should be and how a client is made to feel it.
+#pragma once
+
+#include "daemon/core/handle.h"
+
+#include <string_view>
+
+namespace devmap::core {
+
+enum class AccessKind { read, write, execute };
+
+/// A thread that waits for a page. It waits until an engine installs, retries or refuses.
+struct Fault {
+    ThreadId thread{};
+    MappingId mapping{};
+    DeviceOffset page{};
+    AccessKind kind = AccessKind::read;
+    ClientAddress address{}; ///< For an engine that deals in addresses.
+};
+
+enum class Attempt { done, not_yet, failed };
+
+/// One way of making pages valid and invalid, in one client.
+class Engine {
+public:
+    virtual ~Engine() = default;
+    virtual std::string_view name() const = 0;
+    /// Whether it works on hardware and ordinary files too.
+    virtual bool takes_any_memory() const = 0;
+
+    /// Installs the faulting page, and as many of `window` as it likes, and wakes the thread. The
+    /// caller has just checked that they are all valid, so this never sleeps.
+    virtual Attempt install(const Fault& fault, const std::shared_ptr<Handle>& handle,
+                            PageRange window) = 0;
+    /// Sleeps until no access to the pages can land, and the driver can see every earlier one.
+    virtual void evict(MappingId mapping, Handle& handle, PageRange pages) = 0;
+    /// Puts the handle's present backing behind the faulting page, if not more. Sleeps.
+    virtual Attempt rebind(const Fault& fault, Handle& handle) = 0;
+
+    /// Has the thread try its access again.
+    virtual void retry(const Fault& fault) = 0;
+    /// Gives the thread SIGBUS. On a fiber, sleeps until that is done, and `retry` must follow.
+    virtual void refuse(const Fault& fault) = 0;
+};
+
+/// What engines report to. No call sleeps.
+class EngineListener {
+public:
+    virtual void on_fault(Engine& engine, const Fault& fault) = 0;
+    virtual void on_unmap(MappingId mapping, PageRange pages) = 0;
+    virtual void on_move(MappingId mapping, PageRange pages, ClientAddress to) = 0;
+
+protected:
+    ~EngineListener() = default;
+};
+
+/// Tells whether a client's threads get to run.
+class ThreadWatch {
+public:
+    struct Sample {
+        std::uint64_t runs = 0; ///< How often the thread has been given a processor.
+        Duration run_time{};
+    };
+    enum class State { runnable, asleep, stopped };
+
+    virtual ~ThreadWatch() = default;
+    /// Nothing where the system does not tell.
+    virtual std::optional<Sample> sample(ThreadId thread) = 0;
+    /// Much slower than `sample`. A thread that has gone counts as stopped.
+    virtual State state(ThreadId thread) = 0;
+};
+
+} // namespace devmap::core

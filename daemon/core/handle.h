@@ -1,0 +1,63 @@
+#pragma once
+
+#include "daemon/core/page_set.h"
+
+#include <memory>
+
+namespace devmap::os {
+class DeviceMemory;
+}
+
+namespace devmap::core {
+
+/// The memory behind a handle.
+struct Backing {
+    std::shared_ptr<os::DeviceMemory> memory;
+    std::uint64_t offset = 0; ///< Of the handle's first page.
+    int max_protection = 0;
+    bool is_loadable = true; ///< False after a remap with DEVMAP_MAPPING_INVALID.
+};
+
+/// One stretch of one process's mapping, and the state of its pages.
+///
+/// A page is *valid* between the driver's load and its unload. It is *installed* while the client
+/// may be able to touch it without a fault. The two differ: a page is installed only once the
+/// driver has finished with the fault, and it stays installed until an engine has evicted it. A
+/// fault on a valid page is none of the driver's business.
+struct Handle {
+    PageRange pages;
+    ClientAddress address{}; ///< Of the first page. It only puts handles in order.
+    Backing backing;
+    Duration hold{};
+
+    PageSet valid;
+    PageSet installed;
+    /// Pages where the client still has the backing from before a remap, or its file from before a
+    /// move.
+    PageSet stale;
+    /// How often all pages have gone stale.
+    std::uint64_t rebindings = 0;
+    /// The memory's file token, as of the last look.
+    std::shared_ptr<void> file;
+    /// Nothing is installed while this is not 0: the eviction's end would forget it.
+    int evictions = 0;
+
+    /// The pages that a driver means by `offset` and `length`, unless they leave the handle.
+    std::optional<PageRange> resolve(std::int64_t offset, std::uint64_t length,
+                                     std::uint64_t page_size) const;
+
+    std::uint64_t memory_offset(DeviceOffset offset) const {
+        return backing.offset + (offset - pages.begin);
+    }
+    /// Those of this handle's pages that lie on some bytes of its memory.
+    PageRange pages_on(std::uint64_t first_byte, std::uint64_t length) const;
+
+    /// What a cut leaves of this handle, or with all its pages what a child gets: nothing valid.
+    Handle piece(PageRange part) const;
+    /// Nothing may be installed.
+    void remap(Backing other);
+    /// Notes which file the memory is in now.
+    void follow_file(const std::shared_ptr<void>& token);
+};
+
+} // namespace devmap::core

@@ -1,0 +1,301 @@
+// Interrupts and soft interrupts, by the older interface and by the newer.
+#include "daemon/ddi/device/state.h"
+#include "daemon/ddi/kernel.h"
+#include "daemon/ddi/services/services.h"
+
+#include <devmap/model.h>
+
+using namespace devmap::ddi;
+
+/// One of a device's lines, or with no line a soft interrupt.
+struct ddi_interrupt final : Resource {
+    static constexpr const char* noun = "an interrupt";
+
+    ddi_interrupt(const char* made_by, Device& owner, InterruptLine* line)
+        : Resource(made_by), owner(owner), line(line) {
+        if (line != nullptr)
+            line->handler = this;
+    }
+
+    const Device* device() const override { return &owner; }
+
+    void stop() override {
+        remove_handler("the removal of an interrupt");
+        if (line != nullptr)
+            line->handler = nullptr;
+    }
+
+    void set_handler(std::function<void()> handler) {
+        callback = std::make_shared<Callback>(Origin{&owner.driver(), &owner},
+                                              line ? "an interrupt" : "a soft interrupt",
+                                              std::move(handler));
+    }
+
+    void remove_handler(const char* call) {
+        is_enabled = false;
+        if (const std::shared_ptr<Callback> removed = std::move(callback))
+            removed->cancel(call);
+    }
+
+    /// A line that was raised while it was disabled is served now.
+    void enable() {
+        is_enabled = true;
+        serve_line();
+    }
+
+    void serve_line() {
+        if (is_enabled && line->raised.exchange(false))
+            callback->schedule();
+    }
+
+    Device& owner;
+    InterruptLine* line;
+    std::shared_ptr<Callback> callback;
+    bool is_enabled = false;
+    void* soft_argument = nullptr;
+};
+
+namespace {
+
+/// All handlers run at one level, and may take any mutex.
+constexpr uint_t priority = 5;
+constexpr uint_t high_level = 11;
+
+unsigned line_count(dev_info_t* dip) {
+    return std::min<unsigned>(ddi_prop_get_int(DDI_DEV_T_ANY, dip, 0, "interrupts", 1),
+                              max_interrupts);
+}
+
+bool has_line(const char* call, dev_info_t* dip, uint_t number) {
+    return Device::from(dip, call) != nullptr && number < line_count(dip);
+}
+
+void give_cookies(ddi_iblock_cookie_t* cookie, ddi_idevice_cookie_t* device_cookie, uint_t vector) {
+    if (cookie != nullptr)
+        *cookie = reinterpret_cast<ddi_iblock_cookie_t>(std::uintptr_t{priority});
+    if (device_cookie != nullptr)
+        *device_cookie = {static_cast<ushort_t>(vector), priority};
+}
+
+/// Null if the line is taken.
+ddi_interrupt* claim_line(const char* call, dev_info_t* dip, uint_t number) {
+    Device& device = *Device::from(dip, call);
+    InterruptLine& line = device.state().interrupts.at(number);
+    if (line.handler != nullptr) {
+        report_bug(call, "interrupt {} is taken already", number);
+        return nullptr;
+    }
+    return &services().resources.add(std::make_unique<ddi_interrupt>(call, device, &line));
+}
+
+ddi_interrupt* add_soft(const char* call, dev_info_t* dip) {
+    Device* device = Device::from(dip, call);
+    return device
+               ? &services().resources.add(std::make_unique<ddi_interrupt>(call, *device, nullptr))
+               : nullptr;
+}
+
+bool is_live(ddi_interrupt* interrupt, const char* call) {
+    return services().resources.require<ddi_interrupt>(interrupt, call) != nullptr;
+}
+
+int remove(ddi_interrupt* interrupt, const char* call) {
+    if (!is_live(interrupt, call))
+        return DDI_EINVAL;
+    interrupt->remove_handler(call);
+    services().resources.remove(interrupt);
+    return DDI_SUCCESS;
+}
+
+} // namespace
+
+void devmap_model_interrupt(dev_info* dip, unsigned number) {
+    const Device* device = Device::from(dip, __func__);
+    if (device == nullptr)
+        return;
+    if (number >= max_interrupts) {
+        report_bug(__func__, "there is no interrupt {}", number);
+        return;
+    }
+    InterruptLine& line = device->state().interrupts.at(number);
+    if (line.raised.exchange(true))
+        return;
+    Kernel::current().scheduler().post([&line] {
+        if (line.handler != nullptr)
+            line.handler->serve_line();
+    });
+}
+
+int ddi_dev_nintrs(dev_info_t* dip, int* count) {
+    *count = has_line(__func__, dip, 0) ? static_cast<int>(line_count(dip)) : 0;
+    return *count != 0 ? DDI_SUCCESS : DDI_FAILURE;
+}
+
+int ddi_intr_hilevel(dev_info_t* /*dip*/, uint_t /*number*/) {
+    return priority >= high_level;
+}
+
+int ddi_get_iblock_cookie(dev_info_t* dip, uint_t number, ddi_iblock_cookie_t* cookie) {
+    if (!has_line(__func__, dip, number))
+        return DDI_INTR_NOTFOUND;
+    give_cookies(cookie, nullptr, number);
+    return DDI_SUCCESS;
+}
+
+int ddi_add_intr(dev_info_t* dip, uint_t number, ddi_iblock_cookie_t* cookie,
+                 ddi_idevice_cookie_t* device_cookie, uint_t (*handler)(caddr_t), caddr_t arg) {
+    if (!has_line(__func__, dip, number))
+        return DDI_INTR_NOTFOUND;
+    ddi_interrupt* interrupt = handler ? claim_line(__func__, dip, number) : nullptr;
+    if (interrupt == nullptr)
+        return DDI_FAILURE;
+    give_cookies(cookie, device_cookie, number);
+    interrupt->set_handler([=] { handler(arg); });
+    interrupt->enable();
+    return DDI_SUCCESS;
+}
+
+void ddi_remove_intr(dev_info_t* dip, uint_t number, ddi_iblock_cookie_t /*cookie*/) {
+    const Device* device = Device::from(dip, __func__);
+    if (device && number < max_interrupts && device->state().interrupts.at(number).handler)
+        remove(device->state().interrupts.at(number).handler, __func__);
+    else
+        report_bug(__func__, "interrupt {} has no handler", number);
+}
+
+int ddi_get_soft_iblock_cookie(dev_info_t* /*dip*/, int /*preference*/,
+                               ddi_iblock_cookie_t* cookie) {
+    give_cookies(cookie, nullptr, 0);
+    return DDI_SUCCESS;
+}
+
+int ddi_add_softintr(dev_info_t* dip, int /*preference*/, ddi_softintr_t* id,
+                     ddi_iblock_cookie_t* cookie, ddi_idevice_cookie_t* device_cookie,
+                     uint_t (*handler)(caddr_t), caddr_t arg) {
+    *id = handler ? add_soft(__func__, dip) : nullptr;
+    if (*id == nullptr)
+        return DDI_FAILURE;
+    give_cookies(cookie, device_cookie, 0);
+    (*id)->set_handler([=] { handler(arg); });
+    return DDI_SUCCESS;
+}
+
+void ddi_trigger_softintr(ddi_softintr_t id) {
+    if (is_live(id, __func__) && id->callback)
+        id->callback->schedule();
+}
+
+void ddi_remove_softintr(ddi_softintr_t id) {
+    remove(id, __func__);
+}
+
+int ddi_intr_get_supported_types(dev_info_t* dip, int* types) {
+    *types = has_line(__func__, dip, 0) ? DDI_INTR_TYPE_FIXED : 0;
+    return *types != 0 ? DDI_SUCCESS : DDI_INTR_NOTFOUND;
+}
+
+int ddi_intr_get_nintrs(dev_info_t* dip, int type, int* count) {
+    if (type != DDI_INTR_TYPE_FIXED)
+        return DDI_EINVAL;
+    return ddi_dev_nintrs(dip, count) == DDI_SUCCESS ? DDI_SUCCESS : DDI_INTR_NOTFOUND;
+}
+
+int ddi_intr_get_navail(dev_info_t* dip, int type, int* count) {
+    return ddi_intr_get_nintrs(dip, type, count);
+}
+
+int ddi_intr_alloc(dev_info_t* dip, ddi_intr_handle_t* handles, int type, int first, int count,
+                   int* actual, int behaviour) {
+    *actual = 0;
+    if (type != DDI_INTR_TYPE_FIXED || first < 0 || count < 1)
+        return DDI_EINVAL;
+    if (!has_line(__func__, dip, first))
+        return DDI_INTR_NOTFOUND;
+    const int available = std::min(count, static_cast<int>(line_count(dip)) - first);
+    if (available < count && behaviour == DDI_INTR_ALLOC_STRICT) {
+        *actual = available;
+        return DDI_EAGAIN;
+    }
+    for (int number = first; number < first + available; ++number) {
+        ddi_interrupt* claimed = claim_line(__func__, dip, number);
+        if (claimed == nullptr)
+            break;
+        handles[number] = claimed;
+        ++*actual;
+    }
+    return *actual != 0 ? DDI_SUCCESS : DDI_EINVAL;
+}
+
+int ddi_intr_free(ddi_intr_handle_t handle) {
+    return remove(handle, __func__);
+}
+
+int ddi_intr_get_cap(ddi_intr_handle_t handle, int* flags) {
+    *flags = DDI_INTR_FLAG_EDGE;
+    return is_live(handle, __func__) ? DDI_SUCCESS : DDI_EINVAL;
+}
+
+int ddi_intr_get_pri(ddi_intr_handle_t handle, uint_t* level) {
+    *level = priority;
+    return is_live(handle, __func__) ? DDI_SUCCESS : DDI_EINVAL;
+}
+
+uint_t ddi_intr_get_hilevel_pri() {
+    return high_level;
+}
+
+int ddi_intr_add_handler(ddi_intr_handle_t handle, ddi_intr_handler_t* handler, void* arg1,
+                         void* arg2) {
+    if (!is_live(handle, __func__) || handler == nullptr || handle->callback)
+        return DDI_EINVAL;
+    handle->set_handler([=] { handler(static_cast<caddr_t>(arg1), static_cast<caddr_t>(arg2)); });
+    return DDI_SUCCESS;
+}
+
+int ddi_intr_remove_handler(ddi_intr_handle_t handle) {
+    if (!is_live(handle, __func__) || !handle->callback || handle->is_enabled)
+        return DDI_EINVAL;
+    handle->remove_handler(__func__);
+    return DDI_SUCCESS;
+}
+
+int ddi_intr_enable(ddi_intr_handle_t handle) {
+    if (!is_live(handle, __func__) || !handle->line || !handle->callback || handle->is_enabled)
+        return DDI_EINVAL;
+    handle->enable();
+    return DDI_SUCCESS;
+}
+
+int ddi_intr_disable(ddi_intr_handle_t handle) {
+    if (!is_live(handle, __func__) || !handle->is_enabled)
+        return DDI_EINVAL;
+    handle->is_enabled = false;
+    if (handle->callback->is_pending())
+        handle->line->raised = true;
+    handle->callback->cancel(__func__);
+    return DDI_SUCCESS;
+}
+
+int ddi_intr_add_softint(dev_info_t* dip, ddi_softint_handle_t* handle, int /*priority*/,
+                         ddi_intr_handler_t* handler, void* arg1) {
+    ddi_interrupt* soft = *handle = handler ? add_soft(__func__, dip) : nullptr;
+    if (soft == nullptr)
+        return DDI_EINVAL;
+    soft->set_handler(
+        [=] { handler(static_cast<caddr_t>(arg1), static_cast<caddr_t>(soft->soft_argument)); });
+    return DDI_SUCCESS;
+}
+
+int ddi_intr_trigger_softint(ddi_softint_handle_t handle, void* arg2) {
+    if (!is_live(handle, __func__) || !handle->callback)
+        return DDI_EINVAL;
+    if (handle->callback->is_pending())
+        return DDI_EPENDING;
+    handle->soft_argument = arg2;
+    handle->callback->schedule();
+    return DDI_SUCCESS;
+}
+
+int ddi_intr_remove_softint(ddi_softint_handle_t handle) {
+    return remove(handle, __func__);
+}

@@ -1,0 +1,107 @@
+#include "daemon/ddi/device/lifecycle.h"
+
+#include "daemon/ddi/device/state.h"
+#include "daemon/ddi/loader/driver.h"
+#include "daemon/ddi/services/services.h"
+#include "daemon/os/log.h"
+
+namespace devmap::ddi {
+namespace {
+
+/// For the close entry points that are running, or due when their fiber has its turn.
+constexpr std::chrono::seconds close_limit{1};
+
+/// Why the driver will not have the device, or null.
+const char* offer(Device& device) {
+    const dev_ops& entries = *device.driver().own_dev_ops();
+    if (is_implemented(entries.devo_identify)) {
+        const DriverCall call(device, "identify", {});
+        if (entries.devo_identify(device.dip()) == DDI_NOT_IDENTIFIED)
+            return "the driver's identify entry point does not know the name of its file";
+    }
+    if (is_implemented(entries.devo_probe)) {
+        const DriverCall call(device, "probe", {});
+        const int verdict = entries.devo_probe(device.dip());
+        if (verdict != DDI_PROBE_SUCCESS && verdict != DDI_PROBE_DONTCARE)
+            return "the driver's probe entry point did not find the device";
+    }
+    if (!is_implemented(entries.devo_attach))
+        return "the driver has no attach entry point";
+    const DriverCall call(device, "attach", {});
+    if (entries.devo_attach(device.dip(), DDI_ATTACH) != DDI_SUCCESS)
+        return "the driver's attach entry point failed";
+    return nullptr;
+}
+
+/// We know each node's device without asking, but a kernel would rely on the answer.
+void check_getinfo(Device& device) {
+    const auto getinfo = device.driver().own_dev_ops()->devo_getinfo;
+    if (!is_implemented(getinfo))
+        return;
+    const DriverCall call(device, "getinfo", {});
+    for (const Node& node : std::vector(device.state().nodes)) {
+        auto* dev =
+            reinterpret_cast<void*>(makedevice(device.driver().major_number(), node.number));
+        void* answer = nullptr;
+        if (getinfo(nullptr, DDI_INFO_DEVT2DEVINFO, dev, &answer) == DDI_SUCCESS &&
+            answer != device.dip())
+            report_bug("getinfo", "names another device for node {}", node.name);
+    }
+}
+
+void stop_hardware(Device& device) {
+    const DriverCall call(device, "detach", {});
+    services().resources.remove_leaked(
+        [&](const Resource& resource) { return resource.device() == &device; });
+    device.state().nodes.clear();
+}
+
+} // namespace
+
+void attach_device(Device& device) {
+    DeviceState& state = device.state();
+    const char* refusal = offer(device);
+    if (refusal == nullptr) {
+        state.is_attached = true;
+        ++device.driver().attached_devices;
+    } else {
+        stop_hardware(device);
+    }
+
+    // A driver takes its default for a value that it cannot read, which is not what the user meant.
+    if (const auto complaint = state.properties.misread_option())
+        throw std::runtime_error(fmt::format("cannot attach {}: {}", device.name(), *complaint));
+    if (refusal != nullptr)
+        throw std::runtime_error(fmt::format(
+            "cannot attach {}: {}{}", device.name(), refusal,
+            state.lacked_register_set
+                ? fmt::format("; it wanted register set {}, and each reg=SIZE gives it one",
+                              *state.lacked_register_set)
+                : ""));
+    for (const std::string& name : state.properties.unread_options())
+        log::info("{} attached without reading its property '{}'", device.name(), name);
+    check_getinfo(device);
+}
+
+void detach_device(Device& device) {
+    DeviceState& state = device.state();
+    Driver& driver = device.driver();
+    const auto detach = driver.own_dev_ops()->devo_detach;
+    state.is_attached = false;
+    if (!driver.opens.closed.wait_until([&] { return state.open_nodes == 0; },
+                                        Clock::now() + close_limit)) {
+        log::warning("{} is not detached: it is still open, or its driver is asleep in a call",
+                     device.name());
+    } else if (is_implemented(detach)) {
+        const DriverCall call(device, "detach", {});
+        if (detach(device.dip(), DDI_DETACH) == DDI_SUCCESS)
+            --driver.attached_devices;
+        else
+            log::warning("{} is not detached: the driver refused", device.name());
+    } else if (reinterpret_cast<void*>(detach) == reinterpret_cast<void*>(nulldev)) {
+        --driver.attached_devices;
+    }
+    stop_hardware(device);
+}
+
+} // namespace devmap::ddi

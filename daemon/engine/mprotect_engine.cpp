@@ -1,0 +1,123 @@
+#include "daemon/engine/mprotect_engine.h"
+
+#include "daemon/engine/eviction.h"
+#include "daemon/engine/rebind.h"
+#include "daemon/os/log.h"
+
+#include <sys/mman.h>
+
+namespace devmap::engine {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// An owner that takes this long is not merely waiting for a processor.
+constexpr Duration suspicious_delay = 500ms;
+
+wire::Revoke revoke_order(MappingId mapping, PageRange pages) {
+    return {.engine = wire::mprotect_engine, .mapping = raw(mapping), .pages = to_extent(pages)};
+}
+
+} // namespace
+
+core::Fault MprotectEngine::to_fault(const wire::Fault& notice) {
+    core::Fault fault{ThreadId{notice.thread}, MappingId{notice.mapping},
+                      DeviceOffset{notice.offset}};
+    if (notice.protection == PROT_WRITE)
+        fault.kind = core::AccessKind::write;
+    else if (notice.protection == PROT_EXEC)
+        fault.kind = core::AccessKind::execute;
+    return fault;
+}
+
+core::Attempt MprotectEngine::install(const core::Fault& fault,
+                                      const std::shared_ptr<core::Handle>& handle,
+                                      PageRange window) {
+    if (!link_->is_connected())
+        return core::Attempt::done;
+    if (puncher_.is_clearing(*handle->backing.memory))
+        return core::Attempt::not_yet;
+    puncher_.add({shared_from_this(), fault.mapping, handle});
+    handle->installed.add(window);
+    link_->send(
+        wire::Grant{raw(fault.mapping), to_extent(window), raw(fault.thread), raw(fault.page)});
+    return core::Attempt::done;
+}
+
+void MprotectEngine::evict(MappingId mapping, core::Handle& handle, PageRange pages) {
+    if (const auto installed = handle.installed.hull_in(pages)) {
+        const Eviction eviction(handle);
+        Link::Question revocation(*link_, revoke_order(mapping, *installed));
+        wait_for_owner(revocation);
+    }
+    forget(handle, pages);
+}
+
+bool MprotectEngine::try_evict(MappingId mapping, core::Handle& handle, PageRange pages,
+                               Instant deadline) {
+    // Orders would pile up for a client that is stopped.
+    if (link_->is_connected() && link_->is_behind()) {
+        fiber::sleep_for(100us);
+        return false;
+    }
+    const Eviction eviction(handle);
+    Link::Question revocation(*link_, revoke_order(mapping, pages));
+    if (!is_revoked(revocation, deadline))
+        return false;
+    forget(handle, pages);
+    return true;
+}
+
+bool MprotectEngine::is_revoked(Link::Question& revocation, Instant deadline) {
+    const auto answer = revocation.answer(deadline);
+    if (!answer || *answer == 0)
+        return answer.has_value();
+    // It cannot give up some pages, so it must give up all.
+    link_->disconnect();
+    return link_->wait_until_gone(deadline);
+}
+
+void MprotectEngine::wait_for_owner(Link::Question& revocation) {
+    const Instant start = Clock::now();
+    if (is_revoked(revocation,
+                   start + std::min(suspicious_delay, patience_.value_or(Duration::max()))))
+        return;
+    const std::string owner = link_->describe();
+    log::warning("{} is in the way: it uses the mprotect engine and has not given up its pages. If "
+                 "it is stopped, continue it{}",
+                 owner, patience_ ? "" : "; --kill-stuck-owner would end it");
+    if (patience_ && !is_revoked(revocation, start + *patience_)) {
+        if (const int error = link_->kill())
+            log::error("cannot kill {}: {}", owner, std::strerror(error));
+        else
+            log::warning("killed {}, which was in the way for too long", owner);
+    }
+    is_revoked(revocation, fiber::never);
+    log::info("{} is no longer in the way", owner);
+}
+
+void MprotectEngine::forget(core::Handle& handle, PageRange pages) {
+    handle.installed.remove(pages);
+    if (handle.installed.empty())
+        puncher_.remove(handle);
+}
+
+core::Attempt MprotectEngine::rebind(const core::Fault& fault, core::Handle& handle) {
+    const PageRange pages = *handle.stale.run_at(fault.page);
+    return order_rebind(*link_, handle,
+                        {.engine = wire::mprotect_engine, .mapping = raw(fault.mapping)}, pages);
+}
+
+void MprotectEngine::retry(const core::Fault& fault) {
+    link_->send(wire::Grant{.thread = raw(fault.thread)});
+}
+
+void MprotectEngine::refuse(const core::Fault& fault) {
+    Link::Question refusal(*link_, wire::Refuse{.engine = wire::mprotect_engine,
+                                                .thread = raw(fault.thread),
+                                                .page = raw(fault.page)});
+    if (fiber::current_fiber() != nullptr)
+        refusal.answer();
+}
+
+} // namespace devmap::engine

@@ -1,0 +1,60 @@
+#pragma once
+
+#include "daemon/core/crowd.h"
+#include "daemon/core/engine.h"
+#include "daemon/engine/page_mover.h"
+
+#include <map>
+#include <set>
+#include <unordered_map>
+
+namespace devmap::engine {
+
+class MprotectEngine;
+
+/// Punches pages for the userfaultfd engine, with an eye to everyone else who maps them.
+///
+/// A punch leaves a hole for an instant. A userfaultfd client that touches it waits, but an
+/// mprotect client would be given a fresh page, and its store would be overwritten. So no page is
+/// punched while such a client has it installed.
+///
+/// A punch also visits every process that maps the page, in use or not. So when a crowd of them has
+/// gone idle, the memory moves to a new file. Each client follows at its next fault, as after a
+/// remap.
+class Puncher {
+public:
+    /// An mprotect handle that has pages installed.
+    struct Bystander {
+        std::shared_ptr<MprotectEngine> engine;
+        MappingId mapping{};
+        std::shared_ptr<core::Handle> handle;
+    };
+
+    explicit Puncher(os::Bus& bus) : mover_(bus) {}
+
+    bool works() const { return mover_.works(); }
+    std::size_t capacity() const { return mover_.capacity(); }
+
+    void add(const Bystander& bystander);
+    void remove(const core::Handle& handle);
+    /// Whether bystanders must wait before they install more of this memory.
+    bool is_clearing(const os::DeviceMemory& memory) const { return clearing_.contains(&memory); }
+
+    bool has_bystanders(const core::Handle& handle, PageRange pages) const;
+    /// Has bystanders give the pages up, for now, and punches them. Returns false if one has not by
+    /// the deadline. Does not sleep if there is none.
+    bool punch(const core::Handle& handle, PageRange pages, Instant deadline);
+
+private:
+    bool should_leave_crowd(const core::Handle& unloaded);
+    const Bystander* find_bystander(const os::DeviceMemory& memory, std::uint64_t offset,
+                                    std::uint64_t length) const;
+
+    PageMover mover_;
+    std::unordered_map<const os::DeviceMemory*, core::Crowd> crowds_;
+    std::unordered_map<const os::DeviceMemory*, std::map<const core::Handle*, Bystander>>
+        bystanders_;
+    std::multiset<const os::DeviceMemory*> clearing_;
+};
+
+} // namespace devmap::engine

@@ -1,0 +1,287 @@
+#include "daemon/engine/uffd_engine.h"
+
+#include "daemon/engine/eviction.h"
+#include "daemon/engine/rebind.h"
+#include "daemon/fiber/backoff.h"
+#include "libdevmap/os/userfaultfd.h"
+
+#include <sys/mman.h>
+
+namespace devmap::engine {
+namespace {
+
+using namespace std::chrono_literals;
+namespace uffd = os::userfaultfd;
+
+/// From this size on, a running owner drops its pages sooner than we can move them.
+constexpr std::uint64_t pages_worth_asking = 32;
+/// We wait for an owner about as long as doing without it would take, and then some.
+constexpr Duration patience_per_page = 2us;
+constexpr Duration least_patience = 200us;
+/// How long to wait for one party before trying the other, where the engines meet.
+constexpr Duration patience_in_company = 5ms;
+
+/// More munmaps than this during one rebind, and the client is not doing as it was told.
+constexpr std::size_t max_held_events = 65536;
+
+AddressRange addresses_of(const uffd_msg& unmap) {
+    return {ClientAddress{unmap.arg.remove.start}, ClientAddress{unmap.arg.remove.end}};
+}
+
+} // namespace
+
+void UffdEngine::start(os::Descriptor userfaultfd, bool sees_unmaps) {
+    userfaultfd_ = std::move(userfaultfd);
+    sees_unmaps_ = sees_unmaps;
+}
+
+void UffdEngine::stop() {
+    userfaultfd_.reset();
+    listener_ = nullptr;
+    layout_ = {};
+}
+
+UffdEngine::Events UffdEngine::read_events() {
+    std::array<uffd_msg, 16> events;
+    const long count = uffd::read_events(descriptor(), events);
+    if (count < 0)
+        return Events::broken;
+    for (const uffd_msg& event : std::span(events).first(static_cast<std::size_t>(count))) {
+        if (event.event == UFFD_EVENT_PAGEFAULT)
+            on_page_fault(event);
+        else if (event.event == UFFD_EVENT_FORK)
+            ::close(static_cast<int>(event.arg.fork.ufd)); // Our library never asks for these.
+        else if (is_rebinding_)
+            held_events_.push_back(event);
+        else
+            on_layout_event(event);
+    }
+    if (held_events_.size() > max_held_events) {
+        held_events_.clear();
+        return Events::broken;
+    }
+    return count == std::ssize(events) ? Events::more : Events::all_read;
+}
+
+void UffdEngine::on_page_fault(const uffd_msg& event) {
+    const bool is_write = (event.arg.pagefault.flags & UFFD_PAGEFAULT_FLAG_WRITE) != 0;
+    core::Fault fault{.thread = ThreadId{event.arg.pagefault.feat.ptid},
+                      .kind = is_write ? core::AccessKind::write : core::AccessKind::read,
+                      .address =
+                          ClientAddress{event.arg.pagefault.address & ~(os::page_size() - 1)}};
+    if (const core::Segment* segment = layout_.find(fault.address)) {
+        fault.mapping = segment->mapping;
+        fault.page = segment->offset_of(fault.address);
+    } else {
+        fault.page = DeviceOffset{raw(fault.address)}; // In no mapping, but told from other pages.
+    }
+    // A client that was sent away waits until its library has replaced its mappings.
+    if (link_->is_connected())
+        listener_->on_fault(*this, fault);
+}
+
+void UffdEngine::on_layout_event(const uffd_msg& event) {
+    if (event.event == UFFD_EVENT_UNMAP) {
+        report(layout_.remove(addresses_of(event)));
+    } else if (event.event == UFFD_EVENT_REMAP) {
+        has_moved_ = true;
+        const auto from =
+            AddressRange::of(ClientAddress{event.arg.remap.from}, event.arg.remap.len);
+        const ClientAddress to{event.arg.remap.to};
+        report(layout_.remove(AddressRange::of(to, from.length())));
+        for (const core::Segment& segment : layout_.move(from, to))
+            listener_->on_move(segment.mapping, segment.pages(), segment.addresses.begin);
+    }
+}
+
+void UffdEngine::apply_held_events() {
+    const std::vector<uffd_msg> events = std::exchange(held_events_, {});
+    for (auto event = events.begin(); event != events.end(); ++event) {
+        // A rebind is an unmap of the target and then a move to it from a place that we do not
+        // know.
+        const auto is_its_move = [&](const uffd_msg& later) {
+            return later.event == UFFD_EVENT_REMAP &&
+                   later.arg.remap.to == event->arg.remove.start &&
+                   layout_.find(ClientAddress{later.arg.remap.from}) == nullptr;
+        };
+        const auto next = std::next(event);
+        if (event->event == UFFD_EVENT_UNMAP && next != events.end() && is_its_move(*next))
+            event = next;
+        else
+            on_layout_event(*event);
+    }
+}
+
+void UffdEngine::report(const std::vector<core::Segment>& removed) {
+    for (const core::Segment& segment : removed)
+        listener_->on_unmap(segment.mapping, segment.pages());
+}
+
+bool UffdEngine::catch_up() {
+    for (fiber::Backoff backoff; link_->is_connected(); backoff.sleep()) {
+        if (!is_started() || (!is_rebinding_ && !uffd::is_changing(descriptor())))
+            return true;
+    }
+    return false;
+}
+
+void UffdEngine::place(const core::Segment& segment) {
+    report(layout_.remove(segment.addresses));
+    layout_.add(segment);
+}
+
+void UffdEngine::inherit(const UffdEngine& parent) {
+    layout_ = parent.layout_;
+    has_moved_ = parent.has_moved_;
+}
+
+const core::Segment* UffdEngine::segment_of(const core::Fault& fault) const {
+    const core::Segment* segment = layout_.find(fault.address);
+    const bool is_same = segment != nullptr && segment->mapping == fault.mapping &&
+                         segment->offset_of(fault.address) == fault.page;
+    return is_same ? segment : nullptr;
+}
+
+core::Attempt UffdEngine::install(const core::Fault& fault,
+                                  const std::shared_ptr<core::Handle>& handle, PageRange window) {
+    if (is_rebinding_)
+        return core::Attempt::not_yet;
+    const core::Segment* segment = segment_of(fault);
+    if (segment == nullptr || !link_->is_connected()) {
+        retry(fault);
+        return core::Attempt::done;
+    }
+    window = window.clipped_to(segment->pages());
+
+    // The thread's own page goes last, since that wakes it. If we believe it installed, a punch for
+    // someone else has taken it, and likely those after it.
+    PageRange own{fault.page, window.end};
+    for (PageRange rest = window; const auto gap = handle->installed.first_gap_in(rest);) {
+        rest.begin = gap->end;
+        if (gap->contains(fault.page))
+            own = *gap;
+        else
+            install_run(*segment, *handle, *gap);
+    }
+    handle->installed.add(window);
+
+    long result = install_run(*segment, *handle, own);
+    const bool has_reached_page =
+        result > 0 && own.begin + static_cast<std::uint64_t>(result) > fault.page;
+    // A run stops at a page that is there already, and cannot cross a change of protection.
+    if (!has_reached_page && result != -EAGAIN && own.length() > os::page_size())
+        result = install_run(*segment, *handle, PageRange::of(fault.page, os::page_size()));
+    if (result == -EAGAIN)
+        return core::Attempt::not_yet;
+    if (result == -ENOMEM || result == -EFAULT)
+        return core::Attempt::failed;
+    if (result < 0)
+        retry(fault);
+    return core::Attempt::done;
+}
+
+long UffdEngine::install_run(const core::Segment& segment, const core::Handle& handle,
+                             PageRange pages) {
+    const auto attempt = [&] {
+        return uffd::install(descriptor(), raw(segment.address_of(pages.begin)), pages.length());
+    };
+    long done = attempt();
+    if (done != -EFAULT && (done < 0 || static_cast<std::uint64_t>(done) == pages.length()))
+        return done;
+
+    // The kernel installs only pages that exist.
+    done = std::max(done, 0L);
+    pages.begin = pages.begin + static_cast<std::uint64_t>(done);
+    ::madvise(handle.backing.memory->bytes().data() + handle.memory_offset(pages.begin),
+              pages.length(), MADV_POPULATE_WRITE);
+    const long more = attempt();
+    return done == 0 ? more : done + std::max(more, 0L);
+}
+
+void UffdEngine::evict(MappingId mapping, core::Handle& handle, PageRange pages) {
+    const Eviction eviction(handle);
+    fiber::Backoff backoff;
+    bool may_ask = true;
+    while (const auto run = handle.installed.first_in(pages)) {
+        if (link_->is_gone()) {
+            handle.installed.remove(pages);
+            break;
+        }
+        const PageRange part = run->clipped_to(PageRange::of(run->begin, puncher_.capacity()));
+        const std::uint64_t page_count = run->length() / os::page_size();
+        const bool has_company = puncher_.has_bystanders(handle, part);
+        if (has_company || (may_ask && page_count >= pages_worth_asking)) {
+            const Duration patience = has_company ? patience_in_company : least_patience;
+            may_ask = ask_to_drop(mapping, *run, patience + patience_per_page * page_count);
+            if (may_ask) {
+                handle.installed.remove(*run);
+                continue;
+            }
+            // While we slept the client may have unmapped the pages, and the driver remapped them.
+            if (!handle.installed.first_in(part))
+                continue;
+        }
+        if (!puncher_.punch(handle, part, Clock::now() + patience_in_company)) {
+            backoff.sleep();
+            continue;
+        }
+        handle.installed.remove(part);
+        if (part != *run)
+            fiber::yield();
+    }
+}
+
+bool UffdEngine::ask_to_drop(MappingId mapping, PageRange pages, Duration patience) {
+    // An mremap may have gone round the client's table. A client that is behind may be stopped.
+    if (!sees_unmaps_ || has_moved_ || link_->is_behind() || !link_->is_connected())
+        return false;
+    Link::Question drop(*link_, wire::Revoke{.engine = wire::uffd_engine,
+                                             .mapping = raw(mapping),
+                                             .pages = to_extent(pages)});
+    return drop.answer(Clock::now() + patience) == 0;
+}
+
+core::Attempt UffdEngine::rebind(const core::Fault& fault, core::Handle& handle) {
+    if (is_rebinding_)
+        return core::Attempt::not_yet;
+    const core::Segment* segment = segment_of(fault);
+    if (segment == nullptr)
+        return core::Attempt::failed;
+    const PageRange pages = handle.stale.run_at(fault.page)->clipped_to(segment->pages());
+    is_rebinding_ = true;
+    const core::Attempt attempt = order_rebind(*link_, handle,
+                                               {.engine = wire::uffd_engine,
+                                                .mapping = raw(fault.mapping),
+                                                .address = raw(segment->address_of(pages.begin))},
+                                               pages);
+    is_rebinding_ = false;
+    if (link_->is_connected())
+        apply_held_events();
+    return attempt;
+}
+
+void UffdEngine::retry(const core::Fault& fault) {
+    if (link_->is_connected())
+        uffd::wake(descriptor(), raw(fault.address), os::page_size());
+}
+
+void UffdEngine::refuse(const core::Fault& fault) {
+    const bool can_sleep = fiber::current_fiber() != nullptr;
+    if (can_sleep) {
+        // The page may have been unmapped or moved, or a move may be about to explain it.
+        if (!catch_up())
+            return;
+        const bool is_still_there = fault.mapping == MappingId{}
+                                        ? layout_.find(fault.address) == nullptr
+                                        : segment_of(fault) != nullptr;
+        if (!is_still_there || !uffd::is_watched(descriptor(), raw(fault.address), os::page_size()))
+            return;
+    }
+    Link::Question refusal(*link_, wire::Refuse{.engine = wire::uffd_engine,
+                                                .thread = raw(fault.thread),
+                                                .page = raw(fault.address)});
+    if (can_sleep)
+        refusal.answer();
+}
+
+} // namespace devmap::engine

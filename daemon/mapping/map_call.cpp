@@ -1,0 +1,217 @@
+#include "daemon/mapping/map_call.h"
+
+#include "daemon/ddi/bug.h"
+#include "daemon/mapping/traced.h"
+
+#include <sys/conf.h>
+#include <sys/ddi_impldefs.h>
+
+namespace devmap::ddi {
+namespace {
+
+/// Each is a memory area in the client, which can have about this many.
+constexpr std::size_t max_handles_per_mmap = 65536;
+
+/// A remap may move a handle to any register set of its device.
+bool will_stay_watchable(const Handle& handle) {
+    const Device& device = handle.device();
+    bool is_watchable = handle.backing.memory->is_watchable();
+    for (std::size_t i = 0;
+         (handle.setup.flags & DEVMAP_ALLOW_REMAP) != 0 && i < device.register_set_count(); ++i)
+        is_watchable = is_watchable && device.register_set(i)->is_watchable();
+    return is_watchable;
+}
+
+} // namespace
+
+MapCall::MapCall(Process& process, Caller caller, Request request)
+    : process_(process), caller_(caller), request_(std::move(request)),
+      device_(request_.node->device()), protection_(request_.protection) {
+    process_.mapper().map_calls.emplace(fiber::current_fiber(), this);
+}
+
+MapCall::~MapCall() {
+    process_.mapper().map_calls.erase(fiber::current_fiber());
+}
+
+MapCall* MapCall::current() {
+    const auto& calls = Mapper::current().map_calls;
+    const auto entry = calls.find(fiber::current_fiber());
+    return entry != calls.end() ? entry->second : nullptr;
+}
+
+int MapCall::run() {
+    if (const int error = check_request())
+        return error;
+    const int max_protection = request_.node->is_writable() ? PROT_ALL : PROT_ALL & ~PROT_WRITE;
+    auto flags = static_cast<unsigned>(request_.flags);
+    if ((flags & MAP_TYPE) == MAP_SHARED_VALIDATE)
+        flags = (flags & ~MAP_TYPE) | MAP_SHARED;
+
+    int error = device_.has_segmap()
+                    ? call_segmap(max_protection, flags)
+                    : set_up(request_.node->dev(), static_cast<std::int64_t>(request_.pages.begin),
+                             request_.pages.length(), protection_, max_protection, flags);
+    if (!mapping_)
+        return error;
+    // Another call may have taken the id while the driver slept. That one's client is lying.
+    while (process_.find_mapping(mapping_->id) != nullptr) {
+        mapping_->id = MappingId{raw(mapping_->id) + 1};
+        error = EINVAL;
+    }
+    process_.add_mapping(mapping_);
+    if (error != 0)
+        undo();
+    return error;
+}
+
+int MapCall::check_request() const {
+    const int type = request_.flags & MAP_TYPE;
+    if ((type != MAP_SHARED && type != MAP_PRIVATE && type != MAP_SHARED_VALIDATE) ||
+        request_.id == MappingId{} || process_.find_mapping(request_.id) != nullptr)
+        return EINVAL;
+    if (!request_.node->is_readable() ||
+        ((protection_ & PROT_WRITE) != 0 && !request_.node->is_writable()))
+        return EACCES;
+    return process_.mappings().size() < process_.mapper().options().max_mappings ? 0 : ENOMEM;
+}
+
+int MapCall::call_segmap(int max_protection, unsigned flags) {
+    const DriverCall call(device_, "segmap", caller_);
+    const Instant start = Clock::now();
+    auto* address = reinterpret_cast<caddr_t>(raw(request_.address));
+    const int result = device_.cb_ops().cb_segmap(
+        request_.node->dev(), static_cast<off_t>(request_.pages.begin),
+        process_.identity().address_space(), &address, static_cast<off_t>(request_.pages.length()),
+        static_cast<uint_t>(protection_) | PROT_USER, static_cast<uint_t>(max_protection), flags,
+        request_.node->credentials());
+    if (core::TraceSink* trace = process_.mapper().trace())
+        trace->record({.kind = Event::segmap,
+                       .start = start,
+                       .duration = Clock::now() - start,
+                       .device = device_.name(),
+                       .process = process_.id(),
+                       .pages = request_.pages,
+                       .argument = flags,
+                       .result = result});
+    if (result == 0 && set_up_result_ != 0) {
+        report_bug("segmap", "returned 0 without a successful devmap_setup or ddi_devmap_segmap");
+        return EINVAL;
+    }
+    return checked_errno("segmap", result);
+}
+
+int MapCall::set_up(dev_t dev, std::int64_t offset, std::size_t length, int protection,
+                    int max_protection, unsigned flags) {
+    const std::uint64_t whole_pages = os::round_up_to_page(length);
+    if (mapping_ || whole_pages > request_.pages.length()) {
+        report_bug("devmap_setup", "{}",
+                   mapping_ ? "called twice for one mmap"
+                            : "the length is more than mmap asked for");
+        return EINVAL;
+    }
+    if (whole_pages == 0 || offset < 0 || !os::is_page_aligned(static_cast<std::size_t>(offset)) ||
+        whole_pages > static_cast<std::uint64_t>(INT64_MAX - offset))
+        return EINVAL;
+    if (!device_.has_devmap())
+        return ENODEV;
+
+    protection_ = protection & ~PROT_USER;
+    mapping_ = std::make_shared<Mapping>(Mapping{
+        .id = request_.id,
+        .process = process_.shared_from_this(),
+        .node = request_.node,
+        .node_name = request_.node_name,
+        .is_private = (flags & MAP_TYPE) == MAP_PRIVATE,
+        .address = request_.address,
+        .pages = PageRange::of(DeviceOffset{static_cast<std::uint64_t>(offset)}, whole_pages)});
+    std::vector<std::shared_ptr<Handle>> handles;
+    int error = collect_handles(dev, max_protection, handles);
+    if (error == 0)
+        error = accept_handles(handles, flags);
+    if (mapping_->handles.empty())
+        mapping_.reset(); // There is nothing to undo, and segmap may try again.
+    set_up_result_ = error;
+    return error;
+}
+
+int MapCall::collect_handles(dev_t dev, int max_protection,
+                             std::vector<std::shared_ptr<Handle>>& handles) {
+    bool is_watchable = true;
+    bool stays_watchable = true;
+    for (PageRange rest = mapping_->pages; !rest.empty(); rest.begin = handles.back()->pages.end) {
+        if (handles.size() == max_handles_per_mmap)
+            return ENOMEM;
+        Handle& handle = *handles.emplace_back(std::make_shared<Handle>(
+            core::Handle{.pages = rest,
+                         .address = mapping_->address + (rest.begin - mapping_->pages.begin)},
+            Handle::Setup{.device = &device_, .dev = dev}, mapping_));
+        if (const int error = ask_for_handle(handle))
+            return error;
+        if (mapping_->is_private && handle.callbacks().devmap_access == nullptr)
+            return EINVAL;
+        handle.backing.max_protection &= max_protection;
+        handle.publish();
+        is_watchable = is_watchable && handle.backing.memory->is_watchable();
+        stays_watchable = stays_watchable && will_stay_watchable(handle);
+    }
+    mapping_->engine = request_.pick_engine(stays_watchable);
+    if (!mapping_->engine) // Then it is the remap that fails, if one is ever made.
+        mapping_->engine = request_.pick_engine(is_watchable);
+    return mapping_->engine ? 0 : ENOTSUP;
+}
+
+int MapCall::ask_for_handle(Handle& handle) {
+    const DriverCall call(device_, "devmap", caller_);
+    const PageRange rest = handle.pages;
+    std::size_t length = 0;
+    asking_about_ = &handle;
+    const int result = traced(Event::devmap, handle, rest, 0, [&] {
+        return device_.cb_ops().cb_devmap(handle.setup.dev, handle.cookie(),
+                                          static_cast<offset_t>(rest.begin), rest.length(), &length,
+                                          DDI_MODEL_NATIVE);
+    });
+    asking_about_ = nullptr;
+    if (result != 0)
+        return ENXIO;
+
+    if (!handle.setup.callbacks) {
+        report_bug("devmap",
+                   "returned 0 without a successful devmap_devmem_setup or devmap_umem_setup");
+        return EINVAL;
+    }
+    const std::size_t room =
+        os::round_up_to_page(handle.backing.memory->bytes().size()) - handle.backing.offset;
+    if (length == 0 || !os::is_page_aligned(length) || length > std::min(rest.length(), room)) {
+        report_bug("devmap",
+                   "*maplen is {}; it must be whole pages, at least one, and at most {} bytes",
+                   length, std::min(rest.length(), room));
+        return EINVAL;
+    }
+    handle.pages = PageRange::of(rest.begin, length);
+    return 0;
+}
+
+int MapCall::accept_handles(const std::vector<std::shared_ptr<Handle>>& handles, unsigned flags) {
+    for (const auto& handle : handles) {
+        if (const auto devmap_map = handle->callbacks().devmap_map) {
+            const DriverCall call(device_, "devmap_map", caller_);
+            if (traced(Event::map, *handle, handle->pages, flags, [&] {
+                    return devmap_map(handle->cookie(), handle->setup.dev, flags,
+                                      static_cast<offset_t>(handle->pages.begin),
+                                      handle->pages.length(), &handle->private_data());
+                }) != 0)
+                return ENXIO;
+        }
+        mapping_->handles.add(handle);
+    }
+    return 0;
+}
+
+void MapCall::undo() {
+    process_.on_unmap(mapping_->id, core::all_pages);
+    mapping_.reset();
+    process_.wait_for_unmaps();
+}
+
+} // namespace devmap::ddi

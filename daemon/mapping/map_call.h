@@ -1,0 +1,63 @@
+#pragma once
+
+#include "daemon/mapping/process.h"
+
+namespace devmap::ddi {
+
+/// One mmap, as far as the driver is concerned: segmap, devmap for each handle, devmap_map for
+/// each.
+class MapCall {
+public:
+    struct Request {
+        MappingId id{};
+        ClientAddress address{};
+        PageRange pages;
+        int protection = 0;
+        int flags = 0;
+        std::shared_ptr<OpenNode> node;
+        std::string node_name;
+        /// The engine for memory that userfaultfd can or cannot watch. Null if the client has none.
+        std::function<std::shared_ptr<core::Engine>(bool is_watchable)> pick_engine;
+    };
+
+    MapCall(Process& process, Caller caller, Request request);
+    MapCall(const MapCall&) = delete;
+    MapCall& operator=(const MapCall&) = delete;
+    ~MapCall();
+
+    /// Returns 0, with the mapping added to the process, or an errno.
+    int run();
+    const std::shared_ptr<Mapping>& mapping() const { return mapping_; }
+
+    // For the DDI's functions.
+
+    /// The one that this fiber is in, or null.
+    static MapCall* current();
+    /// devmap_setup. A segmap entry point may have changed what the client asked for.
+    int set_up(dev_t dev, std::int64_t offset, std::size_t length, int protection,
+               int max_protection, unsigned flags);
+    /// Whether the devmap entry point is being asked about this handle.
+    bool is_asking_about(const Handle& handle) const { return &handle == asking_about_; }
+    int protection() const { return protection_; }
+    ClientAddress address() const { return request_.address; }
+
+private:
+    int check_request() const;
+    int call_segmap(int max_protection, unsigned flags);
+    int collect_handles(dev_t dev, int max_protection,
+                        std::vector<std::shared_ptr<Handle>>& handles);
+    int ask_for_handle(Handle& handle);
+    int accept_handles(const std::vector<std::shared_ptr<Handle>>& handles, unsigned flags);
+    void undo();
+
+    Process& process_;
+    Caller caller_;
+    Request request_;
+    Device& device_;
+    int protection_;
+    std::shared_ptr<Mapping> mapping_;
+    const Handle* asking_about_ = nullptr;
+    std::optional<int> set_up_result_;
+};
+
+} // namespace devmap::ddi

@@ -1,0 +1,69 @@
+#include "daemon/mapping/umem.h"
+
+#include "daemon/ddi/bug.h"
+#include "daemon/mapping/mapper.h"
+#include "daemon/os/log.h"
+
+#include <sys/sunddi.h>
+
+namespace devmap::ddi {
+
+void* UmemTable::add(Allocation allocation) {
+    void* cookie = reinterpret_cast<void*>(++last_cookie_);
+    allocations_.emplace(cookie, std::move(allocation));
+    return cookie;
+}
+
+const UmemTable::Allocation* UmemTable::find(void* cookie, const char* call) const {
+    if (const auto entry = allocations_.find(cookie); entry != allocations_.end())
+        return &entry->second;
+    report_bug(call, "stale cookie {}: it has been freed, or never came from ddi_umem_alloc",
+               cookie);
+    return nullptr;
+}
+
+std::size_t UmemTable::bytes() const {
+    std::size_t total = 0;
+    for (const auto& [cookie, allocation] : allocations_)
+        total += allocation.memory ? allocation.memory->bytes().size() : 0;
+    return total;
+}
+
+void UmemTable::report_leaks() const {
+    for (const auto& [cookie, allocation] : allocations_) {
+        // There is one trash cookie in illumos, which drivers need not free.
+        if (allocation.memory) {
+            const Origin& origin = allocation.origin;
+            log::warning("{} leaked {} bytes from ddi_umem_alloc in {}",
+                         origin.device != nullptr ? origin.device->name() : "a driver",
+                         allocation.memory->bytes().size(), origin.entry_point);
+        }
+    }
+}
+
+extern "C" void* ddi_umem_alloc(size_t size, int flags, ddi_umem_cookie_t* memory) {
+    UmemTable::Allocation allocation{.origin = DriverCall::required("ddi_umem_alloc").origin()};
+    *memory = nullptr;
+    if ((flags & DDI_UMEM_TRASH) == 0) {
+        if (size == 0)
+            return nullptr;
+        try {
+            allocation.memory = os::DeviceMemory::allocate(os::round_up_to_page(size));
+        } catch (const std::exception& error) {
+            // Descriptors are what runs out, and clients hold those, so waiting might never end.
+            log::warning("ddi_umem_alloc: {}", error.what());
+            return nullptr;
+        }
+    }
+    void* address = allocation.memory ? allocation.memory->bytes().data() : nullptr;
+    *memory = Mapper::current().umem.add(std::move(allocation));
+    return address;
+}
+
+extern "C" void ddi_umem_free(ddi_umem_cookie_t memory) {
+    UmemTable& table = Mapper::current().umem;
+    if (memory != nullptr && table.find(memory, "ddi_umem_free") != nullptr)
+        table.remove(memory);
+}
+
+} // namespace devmap::ddi

@@ -1,0 +1,129 @@
+// How a process's unmaps, and its exit, reach the driver.
+#include "daemon/mapping/traced.h"
+
+#include <sys/ddi_impldefs.h>
+
+namespace devmap::ddi {
+namespace {
+
+/// A driver that sleeps in devmap_unmap may be waiting for this very process's next call.
+constexpr Duration patience_with_unmaps = std::chrono::seconds(2);
+
+void tell_driver(Handle& handle, PageRange hole, Handle* below, Handle* above) {
+    if (handle.callbacks().devmap_unmap == nullptr)
+        return;
+    const DriverCall call(handle.device(), "devmap_unmap", {&handle.process().identity()});
+    // Old drivers store through these pointers whether or not the piece exists.
+    void* unused = handle.private_data();
+    const auto cookie_of = [](Handle* piece) { return piece ? piece->cookie() : nullptr; };
+    const auto slot_of = [&unused](Handle* piece) {
+        return piece ? &piece->private_data() : &unused;
+    };
+    traced(Event::unmap, handle, hole, (below ? 1 : 0) + (above ? 1 : 0), [&] {
+        handle.callbacks().devmap_unmap(
+            handle.cookie(), handle.private_data(), static_cast<offset_t>(hole.begin),
+            hole.length(), cookie_of(below), slot_of(below), cookie_of(above), slot_of(above));
+        return 0;
+    });
+}
+
+} // namespace
+
+void Process::on_unmap(MappingId id, PageRange pages) {
+    const auto entry = mappings_.find(id);
+    if (entry == mappings_.end())
+        return;
+    const std::shared_ptr<Mapping>& mapping = entry->second;
+    // At an exit we have only the connection's word that the pages have gone.
+    if (!is_exiting_)
+        mapping->handles.for_each(pages,
+                                  [pages](const auto& handle) { handle->installed.remove(pages); });
+    mapping->holes.push_back(pages);
+    cuts_.push_back(mapping);
+    if (cuts_.size() == 1)
+        fiber::Scheduler::current().spawn_surely([self = shared_from_this()] { self->cut_all(); });
+}
+
+void Process::wait_for_unmaps() {
+    if (!cuts_.empty())
+        changed_.wait_until([this] { return cuts_.empty() || cut_awaits_driver_; },
+                            Clock::now() + patience_with_unmaps);
+}
+
+void Process::exit() {
+    is_exiting_ = true;
+    for (const Access& access : accesses_)
+        fiber::Scheduler::current().interrupt(*access.fiber);
+    for (const auto& handle : handles_by_address())
+        on_unmap(handle->mapping->id, handle->pages);
+    for (const auto& [device, count] : handles_per_device_)
+        mapper_.gate_of(*device).release(*this);
+}
+
+void Process::wait_until_empty() {
+    changed_.wait_until([this] { return cuts_.empty() && accesses_.empty(); });
+}
+
+void Process::cut_all() {
+    bool has_waited_for_faults = false;
+    while (!cuts_.empty()) {
+        // In a kernel a process's faults have all ended before its exit unmaps anything, and
+        // drivers rely on that. These have been interrupted.
+        if (is_exiting_ && !std::exchange(has_waited_for_faults, true))
+            changed_.wait_until([this] { return accesses_.empty(); },
+                                Clock::now() + patience_with_unmaps);
+        Mapping& mapping = *cuts_.front();
+        const PageRange hole = mapping.holes.front();
+        mapping.handles.for_each(hole, [&](const auto& handle) { cut(mapping, handle, hole); });
+        if (mapping.handles.empty() && mapping.node) {
+            if (find_mapping(mapping.id) == &mapping)
+                mappings_.erase(mapping.id);
+            mapping.node->set_closer(identity_);
+            std::exchange(mapping.node, nullptr); // The driver's close may run, and sleep, here.
+        }
+        mapping.holes.pop_front();
+        cuts_.pop_front();
+        changed_.notify_all();
+    }
+}
+
+void Process::cut(Mapping& mapping, const std::shared_ptr<Handle>& handle, PageRange hole) {
+    if (handle->users != 0) {
+        for (const Access& access : accesses_) {
+            if (access.handle_in_driver() == handle.get())
+                fiber::Scheduler::current().interrupt(*access.fiber);
+        }
+        const auto is_free = [&handle] { return handle->users == 0; };
+        // One that does not end when interrupted must not hold up the process's calls.
+        if (!changed_.wait_until(is_free, Clock::now() + std::chrono::milliseconds(20))) {
+            cut_awaits_driver_ = true;
+            changed_.notify_all();
+            changed_.wait_until(is_free);
+            cut_awaits_driver_ = false;
+        }
+    }
+    handle->unload(handle->pages);
+
+    const auto rest = devmap::cut(handle->pages, hole);
+    const auto below = rest.below ? handle->derive(*rest.below, handle->mapping) : nullptr;
+    const auto above = rest.above ? handle->derive(*rest.above, handle->mapping) : nullptr;
+    const std::uint64_t rebindings = handle->rebindings;
+    tell_driver(*handle, hole.clipped_to(handle->pages), below.get(), above.get());
+
+    mapping.handles.remove(*handle);
+    handle->retire();
+    std::size_t& on_device = handles_per_device_[&handle->device()];
+    for (const auto& piece : {below, above}) {
+        if (piece) {
+            piece->catch_up_with(*handle, rebindings);
+            mapping.handles.add(piece);
+            ++on_device;
+            ++handle_count_;
+        }
+    }
+    --handle_count_;
+    if (--on_device == 0)
+        mapper_.gate_of(handle->device()).release(*this);
+}
+
+} // namespace devmap::ddi

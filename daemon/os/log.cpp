@@ -1,0 +1,53 @@
+#include "daemon/os/log.h"
+
+#include "common/escape.h"
+
+#include <spdlog/logger.h>
+#include <spdlog/sinks/stdout_color_sinks.h>
+
+#include <array>
+
+namespace devmap::log {
+namespace {
+
+spdlog::logger& logger() {
+    static spdlog::logger instance = [] {
+        spdlog::logger made("devmapd", std::make_shared<spdlog::sinks::stderr_color_sink_mt>());
+        made.set_pattern("%n: %^%l%$: %v");
+        return made;
+    }();
+    return instance;
+}
+
+spdlog::level::level_enum translate(Level level) {
+    constexpr std::array levels{spdlog::level::debug, spdlog::level::info, spdlog::level::warn,
+                                spdlog::level::err};
+    return levels.at(static_cast<std::size_t>(level));
+}
+
+} // namespace
+
+void set_level(Level level) {
+    logger().set_level(translate(level));
+}
+
+void write(Level level, std::string_view line) {
+    if (logger().should_log(translate(level)))
+        logger().log(translate(level), escape(line));
+}
+
+void complain(const std::string& line) {
+    constexpr int most_per_period = 50;
+    constexpr std::chrono::seconds period(10);
+    static std::chrono::steady_clock::time_point period_start;
+    static int count = 0;
+    if (const auto now = std::chrono::steady_clock::now(); now - period_start > period) {
+        period_start = now;
+        count = 0;
+    }
+    if (count < most_per_period)
+        warning("{}{}", line,
+                ++count == most_per_period ? " (and no more of this kind for a while)" : "");
+}
+
+} // namespace devmap::log

@@ -1,0 +1,40 @@
+// The daemon's log, on standard error. Whole lines are escaped, so text from a client or a driver
+// can neither forge a line nor drive the terminal.
+#pragma once
+
+#include <fmt/core.h>
+
+#include <string>
+#include <string_view>
+
+namespace devmap::log {
+
+enum class Level { debug, info, warning, error };
+
+void set_level(Level level);
+void write(Level level, std::string_view line);
+
+/// A warning that a client has caused. When there are very many, some are left out.
+void complain(const std::string& line);
+
+template <typename... Arguments>
+void debug(fmt::format_string<Arguments...> format, Arguments&&... arguments) {
+    write(Level::debug, fmt::format(format, std::forward<Arguments>(arguments)...));
+}
+
+template <typename... Arguments>
+void info(fmt::format_string<Arguments...> format, Arguments&&... arguments) {
+    write(Level::info, fmt::format(format, std::forward<Arguments>(arguments)...));
+}
+
+template <typename... Arguments>
+void warning(fmt::format_string<Arguments...> format, Arguments&&... arguments) {
+    write(Level::warning, fmt::format(format, std::forward<Arguments>(arguments)...));
+}
+
+template <typename... Arguments>
+void error(fmt::format_string<Arguments...> format, Arguments&&... arguments) {
+    write(Level::error, fmt::format(format, std::forward<Arguments>(arguments)...));
+}
+
+} // namespace devmap::log

@@ -1,0 +1,215 @@
+#include "daemon/server/client.h"
+
+#include "daemon/engine/proc_thread_watch.h"
+#include "daemon/server/channel.h"
+#include "daemon/server/server.h"
+#include "libdevmap/os/lease.h"
+#include "libdevmap/os/userfaultfd.h"
+
+namespace devmap::daemon {
+namespace {
+
+/// One turn's worth, and more than a socket can hold.
+constexpr int some_notices = 8;
+constexpr int all_notices = 1024;
+
+/// Handles and pending cuts. Twice what the kernel's default limit on memory areas allows.
+constexpr std::size_t max_weight = std::size_t{1} << 17;
+
+} // namespace
+
+Client::Client(Server& server, ProcessId id, os::Descriptor socket, const ucred& credentials)
+    : server_(server), link_(std::make_shared<engine::Link>(std::move(socket))),
+      process_(std::make_shared<ddi::Process>(
+          server.mapper(), ddi::Identity(id, credentials.pid, credentials.uid, credentials.gid),
+          std::make_shared<engine::ProcThreadWatch>(link_))),
+      uffd_(std::make_shared<engine::UffdEngine>(link_, server.puncher(), *process_)),
+      mprotect_(std::make_shared<engine::MprotectEngine>(link_, server.puncher(),
+                                                         server.options().kill_stuck_owner)) {}
+
+void Client::start() {
+    if (has_ended_)
+        return;
+    connection_watch_ =
+        ControlWatch(server_.loop(), link_->socket(), [this] { read_notices(some_notices); });
+    learn_pid(process_->identity().pid());
+}
+
+void Client::learn_pid(pid_t pid) {
+    if (pid <= 0)
+        return;
+    link_->set_pid(pid);
+    process_->identity().set_pid(pid);
+    server_.tracer().record_client(core::TraceEvent::Kind::connect, process_->id());
+    // The connection does not end with the process if a child made by clone has a copy.
+    if (link_->exit_descriptor() >= 0)
+        exit_watch_ = ControlWatch(server_.loop(), link_->exit_descriptor(), [this] {
+            read_everything_sent();
+            end();
+        });
+}
+
+std::shared_ptr<core::Engine> Client::pick_engine(std::uint64_t allowed, bool is_watchable) const {
+    if ((allowed & wire::uffd_engine) != 0 && is_watchable && uffd_->is_started() &&
+        server_.puncher().works())
+        return uffd_;
+    return (allowed & wire::mprotect_engine) != 0 ? mprotect_ : nullptr;
+}
+
+void Client::fork(os::Descriptor socket) {
+    os::report_senders(socket.get());
+    const ddi::Identity& identity = process_->identity();
+    const auto child = server_.add_client(std::move(socket), {0, identity.uid(), identity.gid()});
+    const CallInProgress counted(*child);
+    child->uffd_->inherit(*uffd_);
+    try {
+        process_->fork(*child->process_,
+                       [&](const core::Engine& parents) -> std::shared_ptr<core::Engine> {
+                           if (&parents == uffd_.get())
+                               return child->uffd_;
+                           return child->mprotect_;
+                       });
+        child->start();
+    } catch (...) {
+        child->end();
+        throw;
+    }
+}
+
+void Client::read_everything_sent() {
+    read_notices(all_notices);
+}
+
+void Client::read_notices(int most) {
+    for (int i = 0; i < most && !has_ended_; ++i) {
+        std::array<std::byte, wire::max_head_size> buffer;
+        os::Received received = os::receive_packet(link_->socket(), buffer, os::Blocking::no);
+        if (received.size == -EAGAIN)
+            return;
+        if (received.size == -ECONNRESET)
+            continue; // What it sent before it closed comes next.
+        if (received.size <= 0 && received.size != -EMSGSIZE)
+            return end();
+
+        const auto decoded = wire::decode<wire::Notice>(
+            std::span(buffer).first(static_cast<std::size_t>(std::max(received.size, 0L))));
+        if (!decoded)
+            return dismiss("it sent a message that makes no sense");
+        if (link_->pid() == 0)
+            learn_pid(received.sender.pid);
+        std::visit([&](const auto& notice) { handle(notice, received); }, decoded->message);
+    }
+}
+
+void Client::handle(const wire::Attach& notice, os::Received& received) {
+    if (received.attachment_lost)
+        return dismiss("there is no descriptor to spare for it");
+    if (link_->has_lease() || !os::is_lease(received.attachment.get()))
+        return dismiss("it sent the wrong descriptor for its lease");
+    link_->set_lease(std::move(received.attachment));
+    sees_unmaps_ = notice.sees_unmaps != 0;
+}
+
+void Client::handle(const wire::Watch& /*notice*/, os::Received& received) {
+    if (received.attachment_lost)
+        return dismiss("there is no descriptor to spare for it");
+    if (uffd_->is_started() || !link_->has_lease() ||
+        !os::userfaultfd::is_one(received.attachment.get()))
+        return dismiss("it sent the wrong descriptor for its userfaultfd");
+    uffd_->start(std::move(received.attachment), sees_unmaps_);
+    fault_watch_.emplace(server_.loop(), uffd_->descriptor(), [this] { return read_faults(); });
+}
+
+void Client::handle(const wire::AddChannel& /*notice*/, os::Received& received) {
+    os::Descriptor& socket = received.attachment;
+    if (received.attachment_lost)
+        return; // The kernel has closed it, and the call that wanted it fails.
+    if (!os::is_packet_socket(socket.get()))
+        return dismiss("it sent the wrong descriptor for a channel");
+    // A process's first channel was allowed for when it was welcomed. Some may have closed unseen.
+    if (channels_.size() >= 2 * wire::max_channels ||
+        (!channels_.empty() && Server::is_short_of_descriptors(socket.get())))
+        wire::offer(socket.get(), wire::Result{ENFILE});
+    else
+        channels_.push_back(std::make_shared<Channel>(*this, std::move(socket)));
+}
+
+void Client::handle(const wire::Fault& notice, os::Received& /*received*/) {
+    process_->on_fault(*mprotect_, engine::MprotectEngine::to_fault(notice));
+}
+
+void Client::handle(const wire::Unmapped& notice, os::Received& /*received*/) {
+    const MappingId id{notice.mapping};
+    // For a userfaultfd mapping this says that the client could not finish making it.
+    if (const ddi::Mapping* mapping = process_->find_mapping(id);
+        mapping && mapping->engine == uffd_)
+        uffd_->withdraw(AddressRange::of(mapping->address, mapping->pages.length()));
+    else
+        process_->on_unmap(id, engine::to_pages(notice.pages));
+    check_weight();
+}
+
+void Client::handle(const wire::Moved& notice, os::Received& /*received*/) {
+    process_->on_move(MappingId{notice.mapping}, engine::to_pages(notice.pages),
+                      ClientAddress{notice.address});
+}
+
+void Client::handle(const wire::Done& notice, os::Received& /*received*/) {
+    link_->on_done(notice);
+}
+
+bool Client::read_faults() {
+    const auto events = uffd_->read_events();
+    check_weight();
+    if (events == engine::UffdEngine::Events::broken) {
+        dismiss("its userfaultfd cannot be read");
+        // Not from inside the watch's own call.
+        fiber::Scheduler::current().spawn_surely(
+            [self = shared_from_this()] { self->fault_watch_.reset(); });
+    }
+    return events == engine::UffdEngine::Events::more;
+}
+
+void Client::check_weight() {
+    if (process_->weight() > max_weight + server_.options().limits.mappings)
+        dismiss("it has cut its mappings into too many pieces");
+}
+
+void Client::remove_channel(Channel& channel) {
+    channel.close();
+    std::erase_if(channels_, [&channel](const auto& each) { return each.get() == &channel; });
+}
+
+void Client::dismiss(std::string_view why) {
+    if (!has_ended_)
+        log::complain(fmt::format("disconnecting {}: {}", link_->describe(), why));
+    end();
+}
+
+void Client::end() {
+    if (std::exchange(has_ended_, true))
+        return;
+    server_.tracer().record_client(core::TraceEvent::Kind::disconnect, process_->id());
+    connection_watch_ = {};
+    exit_watch_ = {};
+    link_->disconnect();
+    for (const auto& channel : std::exchange(channels_, {}))
+        channel->close();
+    process_->exit();
+    fiber::Scheduler::current().spawn_surely([self = shared_from_this()] { self->wind_up(); });
+}
+
+void Client::wind_up() {
+    call_ended_.wait_until([this] { return calls_ == 0; });
+    process_->wait_until_empty();
+    server_.retire_client(*this);
+    // Were our copy of its userfaultfd the last, closing it would give the process every page.
+    while (!server_.is_stopping() &&
+           !link_->wait_until_gone(Clock::now() + std::chrono::milliseconds(500))) {
+    }
+    fault_watch_.reset();
+    uffd_->stop();
+    server_.forget_client();
+}
+
+} // namespace devmap::daemon

@@ -1,0 +1,93 @@
+#pragma once
+
+#include "daemon/engine/mprotect_engine.h"
+#include "daemon/engine/uffd_engine.h"
+#include "daemon/mapping/process.h"
+#include "daemon/server/event_loop.h"
+#include "libdevmap/os/socket.h"
+
+namespace devmap::daemon {
+
+class Channel;
+class Server;
+
+/// One process's connection, from its welcome until the process can reach no device any more.
+class Client : public std::enable_shared_from_this<Client> {
+public:
+    /// A forked child's pid is 0 until its first message.
+    Client(Server& server, ProcessId id, os::Descriptor socket, const ucred& credentials);
+    /// Begins to listen to it.
+    void start();
+
+    Server& server() const { return server_; }
+    engine::Link& link() const { return *link_; }
+    ddi::Process& process() const { return *process_; }
+    engine::UffdEngine& uffd() const { return *uffd_; }
+    const std::shared_ptr<void>& open_token() const { return open_token_; }
+
+    /// `allowed` has wire::Engine bits. Null if none of those can do.
+    std::shared_ptr<core::Engine> pick_engine(std::uint64_t allowed, bool is_watchable) const;
+    /// Makes the client that will be this one's child. Sleeps.
+    void fork(os::Descriptor socket);
+
+    /// Handles what has come on the connection, which a call must not overtake. The kernel sees to
+    /// that for the userfaultfd: munmap returns only once its event has been read.
+    void read_everything_sent();
+    void remove_channel(Channel& channel);
+
+    /// Ends the connection. The driver then hears of the process as of one that has exited.
+    void end();
+    /// The same, with a line in the log.
+    void dismiss(std::string_view why);
+
+    class CallInProgress {
+    public:
+        explicit CallInProgress(Client& client) : client_(client) { ++client_.calls_; }
+        CallInProgress(const CallInProgress&) = delete;
+        CallInProgress& operator=(const CallInProgress&) = delete;
+        ~CallInProgress() {
+            --client_.calls_;
+            client_.call_ended_.notify_all();
+        }
+
+    private:
+        Client& client_;
+    };
+
+private:
+    void read_notices(int most);
+    bool read_faults();
+    void check_weight();
+    void learn_pid(pid_t pid);
+    void wind_up();
+
+    void handle(const wire::Attach& notice, os::Received& received);
+    void handle(const wire::Watch& notice, os::Received& received);
+    void handle(const wire::AddChannel& notice, os::Received& received);
+    void handle(const wire::Fault& notice, os::Received& received);
+    void handle(const wire::Unmapped& notice, os::Received& received);
+    void handle(const wire::Moved& notice, os::Received& received);
+    void handle(const wire::Done& notice, os::Received& received);
+    void handle(const auto& /*notice*/, os::Received& /*received*/) {
+        dismiss("it sent a message out of turn");
+    }
+
+    Server& server_;
+    std::shared_ptr<engine::Link> link_;
+    std::shared_ptr<ddi::Process> process_;
+    std::shared_ptr<engine::UffdEngine> uffd_;
+    std::shared_ptr<engine::MprotectEngine> mprotect_;
+    std::shared_ptr<void> open_token_ = std::make_shared<char>();
+    bool sees_unmaps_ = false;
+    bool has_ended_ = false;
+
+    std::vector<std::shared_ptr<Channel>> channels_;
+    std::size_t calls_ = 0;
+    fiber::WaitQueue call_ended_;
+
+    ControlWatch connection_watch_;
+    ControlWatch exit_watch_;
+    std::optional<EventLoop::FaultWatch> fault_watch_;
+};
+
+} // namespace devmap::daemon

@@ -1,0 +1,123 @@
+#include "daemon/server/options.h"
+
+#include "common/escape.h"
+#include "libdevmap/wire/codec.h"
+
+#include <CLI/CLI.hpp>
+
+namespace devmap::daemon {
+namespace {
+
+constexpr int usage_status = 2;
+
+constexpr const char* examples = R"(Driver settings:
+  reg=SIZE                  a register set of zeroed memory; repeat it for more
+  reg=@FILE[:OFFSET:SIZE]   one backed by a UIO node, a PCI resource or an ordinary file
+  key=value                 a property, for the driver to read
+Sizes may be written 65536, 0x10000, 64K or 64KiB.
+
+Examples:
+  devmapd
+  devmapd --driver fbsim,width=640,height=480
+  devmapd --socket /tmp/x.sock --driver ./x.so,reg=64K --check
+
+Exit status: 0 after SIGINT or SIGTERM, 1 if it cannot run, 2 for a mistake in the options.)";
+
+/// Gives `parse` the option's text, and adds the option's name to what it throws.
+CLI::Option* add_parsed(CLI::App& app, const std::string& name, const std::string& type,
+                        const std::string& help,
+                        const std::function<void(const std::string&)>& parse) {
+    return app.add_option(name, help)
+        ->type_name(type)
+        ->expected(1)
+        ->each([parse](const std::string& text) {
+            try {
+                parse(text);
+            } catch (const std::invalid_argument& mistake) {
+                throw CLI::ValidationError(mistake.what());
+            }
+        });
+}
+
+void add_limit(CLI::App& app, const std::string& name, const std::string& help, std::size_t& limit,
+               std::size_t least, std::size_t most) {
+    add_parsed(app, name, "N", fmt::format("{} (default {})", help, limit),
+               [&limit, least, most](const std::string& text) {
+                   limit = parse_size(text);
+                   if (limit < least || limit > most)
+                       throw std::invalid_argument(
+                           fmt::format("{} is not between {} and {}", text, least, most));
+               });
+}
+
+Duration parse_seconds(const std::string& text) {
+    char* end = nullptr;
+    const double seconds = std::strtod(text.c_str(), &end);
+    if (*end != '\0' || !(seconds > 0 && seconds <= 1e6))
+        throw std::invalid_argument(fmt::format("'{}' is not a number of seconds above 0", text));
+    return std::chrono::duration_cast<Duration>(std::chrono::duration<double>(seconds));
+}
+
+log::Level parse_level(const std::string& text) {
+    const std::map<std::string, log::Level> levels{{"debug", log::Level::debug},
+                                                   {"info", log::Level::info},
+                                                   {"warning", log::Level::warning},
+                                                   {"error", log::Level::error}};
+    if (!levels.contains(text))
+        throw std::invalid_argument(
+            fmt::format("'{}' is none of debug, info, warning and error", text));
+    return levels.at(text);
+}
+
+void declare(CLI::App& app, Options& options) {
+    app.footer(examples);
+    app.set_version_flag("--version", "devmapd " DEVMAP_VERSION);
+    app.add_option("--socket", options.socket,
+                   "Where to listen (default $DEVMAP_SOCKET, else a private path)")
+        ->type_name("PATH");
+    add_parsed(app, "--driver", "NAME_OR_PATH[,key=value]...",
+               "Attach a device; repeat it for more (default fbsim)",
+               [&options](const std::string& text) {
+                   options.drivers.push_back(parse_driver_option(text));
+               })
+        ->take_all();
+    app.add_option("--group", options.group, "Admit this group's members too")->type_name("NAME");
+    app.add_flag("--check", options.check, "Report two contexts that are valid on one page");
+    add_parsed(
+        app, "--kill-stuck-owner", "SECONDS",
+        "Kill an mprotect client that keeps the device this long",
+        [&options](const std::string& text) { options.kill_stuck_owner = parse_seconds(text); });
+    add_parsed(app, "--log-level", "LEVEL", "debug, info (default), warning or error",
+               [&options](const std::string& text) { options.log_level = parse_level(text); });
+
+    constexpr std::size_t plenty = std::size_t{1} << 24;
+    Limits& limits = options.limits;
+    add_limit(app, "--max-clients", "Client processes", limits.clients, 1, plenty);
+    add_limit(app, "--max-mappings", "Mappings of each client", limits.mappings, 1, plenty);
+    add_limit(app, "--max-faults", "Pending faults of each client", limits.faults, 1, plenty);
+    add_limit(app, "--max-message", "Bytes of data in one message", limits.message, 256,
+              wire::max_payload_size);
+}
+
+} // namespace
+
+std::variant<Options, int> parse_options(int argc, char** argv) {
+    Options options;
+    CLI::App app(
+        "Owns shared-memory devices, hosts their drivers, and switches them among clients.",
+        "devmapd");
+    declare(app, options);
+    try {
+        app.parse(argc, argv);
+    } catch (const CLI::Success& request) {
+        return app.exit(request);
+    } catch (const CLI::ParseError& mistake) {
+        fmt::print(stderr, "devmapd: {}\nTry 'devmapd --help'.\n", escape(mistake.what()));
+        return usage_status;
+    }
+    if (options.drivers.empty())
+        options.drivers.push_back({.driver = "fbsim"});
+    return options;
+}
+
+} // namespace devmap::daemon

@@ -1,0 +1,85 @@
+#include "daemon/server/server.h"
+
+#include "daemon/os/memory_reserve.h"
+#include "daemon/server/client.h"
+#include "libdevmap/wire/codec.h"
+
+#include <sys/resource.h>
+
+namespace devmap::daemon {
+
+Server::Server(const Options& options, EventLoop& loop, ddi::Kernel& kernel, ddi::Mapper& mapper)
+    : options_(options), loop_(loop), kernel_(kernel), mapper_(mapper), puncher_(kernel.bus()),
+      descriptors_(loop), message_buffer_(wire::max_head_size + options.limits.message) {
+    if (!puncher_.works())
+        log::warning("this kernel cannot move a shared page without losing stores, so all clients "
+                     "will use the mprotect engine; is shmem_enabled set to force huge pages?");
+}
+
+Server::~Server() = default;
+
+void Server::stop() {
+    is_stopping_ = true;
+    for (const auto& [id, client] : clients_)
+        client->end();
+    descriptors_.close_all();
+    client_left_.wait_until([this] { return clients_.empty() && lingering_clients_ == 0; });
+}
+
+int Server::room_for_client(int descriptor) {
+    if (is_stopping_)
+        return ECONNREFUSED;
+    if (clients_.size() + lingering_clients_ >= options_.limits.clients) {
+        log::complain(fmt::format("turning a client away: there are {} already (see --max-clients)",
+                                  options_.limits.clients));
+        return EUSERS;
+    }
+    if (is_short_of_descriptors(descriptor)) {
+        log::complain(
+            "turning a client away: descriptors are running out (raise the limit with ulimit -n)");
+        return ENFILE;
+    }
+    return has_memory_to_spare() ? 0 : ENOMEM;
+}
+
+bool Server::has_memory_to_spare() {
+    if (os::memory_reserve::fill())
+        return true;
+    log::complain("memory has run out; refusing new clients, descriptors and mappings");
+    return false;
+}
+
+std::size_t Server::connections_of(pid_t pid) const {
+    return static_cast<std::size_t>(
+        std::count_if(clients_.begin(), clients_.end(), [pid](const auto& entry) {
+            return pid != 0 && entry.second->link().pid() == pid;
+        }));
+}
+
+std::shared_ptr<Client> Server::add_client(os::Descriptor socket, const ucred& credentials) {
+    const ProcessId id{++last_process_};
+    return clients_.emplace(id, std::make_shared<Client>(*this, id, std::move(socket), credentials))
+        .first->second;
+}
+
+void Server::retire_client(const Client& client) {
+    counts_of_former_clients_ += client.process().counts;
+    tracer_.forget(client.process().id());
+    clients_.erase(client.process().id());
+    ++lingering_clients_;
+}
+
+void Server::forget_client() {
+    --lingering_clients_;
+    client_left_.notify_all();
+}
+
+bool Server::is_short_of_descriptors(int descriptor) {
+    // Each new descriptor gets the lowest free number, so all below this one are in use.
+    rlimit limit{};
+    ::getrlimit(RLIMIT_NOFILE, &limit);
+    const rlim_t kept = std::clamp<rlim_t>(limit.rlim_cur / 16, 12, 1024);
+    return static_cast<rlim_t>(descriptor) + kept >= limit.rlim_cur;
+}
+
+} // namespace devmap::daemon

@@ -1,0 +1,71 @@
+#pragma once
+
+#include "daemon/engine/puncher.h"
+#include "daemon/mapping/mapper.h"
+#include "daemon/server/descriptor_table.h"
+#include "daemon/server/event_loop.h"
+#include "daemon/server/options.h"
+#include "daemon/server/tracer.h"
+#include "libdevmap/os/socket.h"
+
+namespace devmap::daemon {
+
+class Client;
+
+/// The clients, and what they have in common.
+class Server {
+public:
+    Server(const Options& options, EventLoop& loop, ddi::Kernel& kernel, ddi::Mapper& mapper);
+    Server(const Server&) = delete;
+    Server& operator=(const Server&) = delete;
+    ~Server();
+
+    /// Sends every client away, and sleeps until the drivers have heard of it.
+    void stop();
+    bool is_stopping() const { return is_stopping_; }
+
+    const Options& options() const { return options_; }
+    EventLoop& loop() const { return loop_; }
+    ddi::Kernel& kernel() const { return kernel_; }
+    ddi::Mapper& mapper() const { return mapper_; }
+    engine::Puncher& puncher() { return puncher_; }
+    DescriptorTable& descriptors() { return descriptors_; }
+    Tracer& tracer() { return tracer_; }
+    static std::uint64_t id() { return os::DeviceMemory::owner_tag(); }
+    /// For the message that is being handled.
+    std::span<std::byte> message_buffer() { return message_buffer_; }
+
+    const std::map<ProcessId, std::shared_ptr<Client>>& clients() const { return clients_; }
+    /// 0, or why one more client, whose socket is `descriptor`, cannot be had.
+    int room_for_client(int descriptor);
+    bool has_memory_to_spare();
+    std::size_t connections_of(pid_t pid) const;
+    std::shared_ptr<Client> add_client(os::Descriptor socket, const ucred& credentials);
+    /// The drivers are done with it. It counts against the limit until it is forgotten, too.
+    void retire_client(const Client& client);
+    void forget_client();
+    const core::Counts& counts_of_former_clients() const { return counts_of_former_clients_; }
+
+    /// Whether a descriptor with this number eats into those kept for clients that are here
+    /// already.
+    static bool is_short_of_descriptors(int descriptor);
+
+private:
+    const Options& options_;
+    EventLoop& loop_;
+    ddi::Kernel& kernel_;
+    ddi::Mapper& mapper_;
+    engine::Puncher puncher_;
+    DescriptorTable descriptors_;
+    Tracer tracer_{*this};
+    std::vector<std::byte> message_buffer_;
+
+    std::map<ProcessId, std::shared_ptr<Client>> clients_;
+    std::size_t lingering_clients_ = 0;
+    core::Counts counts_of_former_clients_;
+    std::uint64_t last_process_ = 0;
+    fiber::WaitQueue client_left_;
+    bool is_stopping_ = false;
+};
+
+} // namespace devmap::daemon

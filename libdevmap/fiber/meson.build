@@ -1,9 +1,0 @@
-fiber = declare_dependency(
-  dependencies: [os, core],
-  link_with: static_library(
-    'fiber',
-    'fiber.cpp',
-    'scheduler.cpp',
-    dependencies: [os, core, boost_context],
-  ),
-)

@@ -1,0 +1,29 @@
+probes = []
+foreach name, entries : {'probe-bare': 0, 'probe': 1, 'probe-segmap': 2}
+  probes += shared_module(
+    name,
+    'probe.c',
+    'probe_script.c',
+    name_prefix: '',
+    c_args: '-DPROBE_ENTRIES=@0@'.format(entries),
+    dependencies: devmap_ddi,
+  )
+endforeach
+
+test_programs += {
+  'contract': {
+    'sources': files(
+      'context_test.cpp',
+      'fault_test.cpp',
+      'fork_test.cpp',
+      'load_test.cpp',
+      'mmap_test.cpp',
+      'rig.cpp',
+      'signal_test.cpp',
+      'switch_test.cpp',
+      'unmap_test.cpp',
+    ),
+    'dependencies': [test_user],
+    'depends': [devmapd, stress_driver, probes],
+  },
+}

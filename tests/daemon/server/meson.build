@@ -1,0 +1,13 @@
+test_programs += {
+  'server': {
+    'sources': files(
+      'death_test.cpp',
+      'limit_test.cpp',
+      'misbehaviour_test.cpp',
+      'neighbours.cpp',
+      'start_test.cpp',
+    ),
+    'dependencies': [test_user],
+    'depends': [devmapd, stress_driver],
+  },
+}

@@ -1,0 +1,266 @@
+// How fast a client runs while it has the device: alone, and among busy rivals.
+#include "tools/devmap/bench/designs.h"
+#include "tools/devmap/bench/experiments.h"
+#include "tools/devmap/bench/worker.h"
+#include "tools/devmap/stress/footprint.h"
+
+#include <atomic>
+#include <csignal>
+#include <numeric>
+#include <thread>
+
+#include <linux/filter.h>
+#include <linux/seccomp.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+
+namespace devmap::tools::bench {
+namespace {
+
+constexpr int words_in_pass = 512;
+/// A load and a store for each word.
+constexpr double accesses_in_pass = 2 * words_in_pass;
+
+/// Adds one to each word, `passes` times. There is one copy of the code, whatever the memory.
+[[gnu::noinline]] void count_up(volatile Word* registers, int passes) {
+    for (int pass = 0; pass < passes; ++pass) {
+        for (int i = 0; i < words_in_pass; ++i)
+            registers[i] = registers[i] + 1;
+    }
+}
+
+void expect_count(const volatile Word* registers, Word passes) {
+    for (int i = 0; i < words_in_pass; ++i)
+        expect("a counter in the registers", registers[i], passes);
+}
+
+/// The time of one access, again and again.
+Samples time_accesses(volatile Word* registers, int samples) {
+    constexpr int passes = 200;
+    const Word before = registers[0];
+    Samples times(samples);
+    for (double& time : times)
+        time = seconds_for([&] { count_up(registers, passes); }) / (passes * accesses_in_pass);
+    expect_count(registers, before + Word{passes} * times.size());
+    return times;
+}
+
+/// A lone client. Its order is how many accesses to time together.
+Worker start_client_of(Design& design) {
+    return Worker([&](const Worker::Serve& serve) {
+        design.join(0);
+        Word stamp = 0;
+        serve([&](int accesses) {
+            const double time = seconds_for([&] {
+                for (int i = 0; i < accesses; ++i, ++stamp)
+                    expect("the client's last stamp", design.access(stamp + 1), stamp);
+            });
+            return Samples{time / accesses};
+        });
+    });
+}
+
+double own_faults() {
+    rusage usage{};
+    ::getrusage(RUSAGE_THREAD, &usage);
+    return static_cast<double>(usage.ru_minflt + usage.ru_majflt);
+}
+
+double faults_seen_by(const PrivateDaemon& daemon) {
+    return static_cast<double>(stress::inspect_daemon(daemon.pid()).work.at("faults"));
+}
+
+/// Runs `action` on a thread whose system calls are counted instead of made. Returns nothing if
+/// seccomp is not available.
+std::optional<int> count_system_calls(const std::function<void()>& action) {
+    static std::atomic<int> calls;
+    calls = 0;
+    std::signal(SIGSYS, [](int) { ++calls; });
+
+    enum Stage { running, done, refused };
+    static std::atomic<Stage> stage;
+    stage = running;
+    std::thread([&action] {
+        sock_filter rules[] = {BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(seccomp_data, nr)),
+                               BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_rt_sigreturn, 2, 0),
+                               BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, SYS_exit, 1, 0),
+                               BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_TRAP),
+                               BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW)};
+        const sock_fprog filter{std::size(rules), rules};
+        if (::prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) != 0 ||
+            ::prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) != 0) {
+            stage = refused;
+            return;
+        }
+        // One call of our own shows that the counting works.
+        os::system_call(SYS_getppid);
+        action();
+        stage = done;
+        // A thread's ordinary end makes system calls.
+        os::system_call(SYS_exit, 0);
+    }).detach();
+    while (stage == running)
+        std::this_thread::sleep_for(1ms);
+    return stage == done && calls > 0 ? std::optional(calls - 1) : std::nullopt;
+}
+
+/// Clients that count up in their contexts as fast as they can.
+class BusyClients {
+public:
+    /// Through devmap, or else under the lock of `device`.
+    BusyClients(int count, const LockedDevice* device) : count_(count) {
+        for (int seat = 0; seat < count; ++seat) {
+            clients_.emplace_back([&](const Worker::Serve& serve) {
+                if (device)
+                    serve([&](int) { return work_under_lock(*device, seat); });
+                const Context context;
+                serve([&](int) { return work(context.registers(), seat); });
+            });
+        }
+    }
+
+    /// Each client's accesses per second, over `window`, once all are under way.
+    Samples rates(Clock::duration window) {
+        board_->is_running = true;
+        for (const Worker& client : clients_)
+            client.start();
+        std::this_thread::sleep_for(window / 10);
+        const auto start = Clock::now();
+        const Samples before = passes();
+        std::this_thread::sleep_for(window);
+        Samples rates = passes();
+        const double time = seconds_since(start);
+        board_->is_running = false;
+        for (int seat = 0; seat < count_; ++seat) {
+            clients_[seat].finish();
+            rates[seat] = (rates[seat] - before[seat]) * accesses_in_pass / time;
+        }
+        return rates;
+    }
+
+    static constexpr int most = 8;
+    static constexpr auto hold = 1000us;
+
+private:
+    struct Board {
+        std::atomic<bool> is_running;
+        struct alignas(128) {
+            std::atomic<Word> passes;
+        } seats[most];
+    };
+
+    Samples passes() const {
+        Samples passes(count_);
+        for (int seat = 0; seat < count_; ++seat)
+            passes[seat] = static_cast<double>(board_->seats[seat].passes);
+        return passes;
+    }
+
+    void take_step(volatile Word* registers, int seat) const {
+        constexpr int passes_in_step = 16;
+        count_up(registers, passes_in_step);
+        board_->seats[seat].passes += passes_in_step;
+    }
+
+    Samples work(volatile Word* registers, int seat) const {
+        while (board_->is_running)
+            take_step(registers, seat);
+        expect_count(registers, board_->seats[seat].passes);
+        return {};
+    }
+
+    Samples work_under_lock(const LockedDevice& device, int seat) const {
+        while (board_->is_running) {
+            volatile Word* registers = device.lock(seat);
+            for (const auto end = Clock::now() + hold; Clock::now() < end;)
+                take_step(registers, seat);
+            expect_count(registers, board_->seats[seat].passes);
+            device.unlock();
+        }
+        return {};
+    }
+
+    int count_;
+    Shared<Board> board_;
+    std::vector<Worker> clients_;
+};
+
+double sum(const Samples& rates) {
+    return std::accumulate(rates.begin(), rates.end(), 0.0);
+}
+
+/// Jain's index: 1 if all are equal, and 1/n if one has everything.
+double fairness(const Samples& rates) {
+    const double squares = std::inner_product(rates.begin(), rates.end(), rates.begin(), 0.0);
+    return squares > 0 ? sum(rates) * sum(rates) / (static_cast<double>(rates.size()) * squares)
+                       : 0;
+}
+
+} // namespace
+
+Findings measure_owner(Effort effort) {
+    enum Order { time_device, time_memory, count_faults, count_calls };
+    const PrivateDaemon daemon = start_bench_device(os::page_size());
+    Worker owner([&](const Worker::Serve& serve) {
+        const Context context;
+        const PlainMapping memory(os::page_size());
+        const auto use_device = [&] { count_up(context.registers(), effort.pick(100'000, 100)); };
+        use_device();
+        serve([&](int order) -> Samples {
+            if (order == count_faults) {
+                const double before = own_faults();
+                use_device();
+                return {own_faults() - before};
+            }
+            if (order == count_calls) {
+                const std::optional<int> calls = count_system_calls(use_device);
+                return calls ? Samples{static_cast<double>(*calls)} : Samples{};
+            }
+            return time_accesses(order == time_device ? context.registers()
+                                                      : memory.as<volatile Word>(),
+                                 effort.pick(20, 2));
+        });
+    });
+    const auto socket = socket_per_access(1);
+    const auto mutex = mutex_per_access(1);
+    Worker socket_client = start_client_of(*socket);
+    Worker mutex_client = start_client_of(*mutex);
+
+    const double faults_before = faults_seen_by(daemon);
+    Findings findings =
+        effort.alternate(1500ms, {{"socket", [&] { return socket_client.run(50); }},
+                                  {"devmap", [&] { return owner.run(time_device); }},
+                                  {"shared memory", [&] { return owner.run(time_memory); }},
+                                  {"mutex", [&] { return mutex_client.run(10'000); }}});
+    const double faults = owner.run(count_faults).front();
+    findings.add("faults", {faults + faults_seen_by(daemon) - faults_before});
+    if (const Samples calls = owner.run(count_calls); !calls.empty())
+        findings.add("system calls", calls);
+    else
+        findings.obstacles["system calls"] = "seccomp, which counts them, is not available";
+    return findings;
+}
+
+Findings measure_busy_clients(Effort effort) {
+    const PrivateDaemon daemon = start_bench_device(
+        os::page_size(), ",hold_us=" + std::to_string(BusyClients::hold.count()));
+    const LockedDevice device(BusyClients::most);
+    BusyClients together(BusyClients::most, nullptr);
+    BusyClients alone(1, nullptr);
+    BusyClients locking(BusyClients::most, &device);
+
+    const std::chrono::milliseconds window(effort.pick(160, 20));
+    Findings findings;
+    effort.repeat(4s, [&] {
+        const Samples shares = together.rates(window);
+        findings.add("devmap", {sum(shares)});
+        findings.add("fairness", {fairness(shares)});
+        findings.add("1 client", alone.rates(window));
+        const Samples locked_shares = locking.rates(window);
+        findings.add("mutex", {sum(locked_shares)});
+        findings.add("mutex fairness", {fairness(locked_shares)});
+    });
+    return findings;
+}
+
+} // namespace devmap::tools::bench

@@ -1,0 +1,49 @@
+#include "tools/devmap/bench/sampling.h"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+namespace devmap::tools::bench {
+
+void Findings::add(const std::string& name, const Samples& more) {
+    Samples& samples = series[name];
+    samples.insert(samples.end(), more.begin(), more.end());
+}
+
+Findings Effort::alternate(Clock::duration budget, std::vector<Contender> contenders) const {
+    for (const Contender& contender : contenders)
+        contender.round();
+    Findings findings;
+    repeat(budget, [&] {
+        for (const Contender& contender : contenders)
+            findings.add(contender.name, contender.round());
+        // So that nobody always follows the same rival.
+        std::reverse(contenders.begin(), contenders.end());
+    });
+    return findings;
+}
+
+void Effort::repeat(Clock::duration budget, const std::function<void()>& round) const {
+    const auto end = Clock::now() + (is_quick ? 0s : budget);
+    do {
+        round();
+    } while (Clock::now() < end);
+}
+
+double quantile(Samples samples, double share) {
+    const auto rank = std::lround(std::ceil(share * static_cast<double>(samples.size())));
+    const auto chosen = samples.begin() + std::max(rank, 1L) - 1;
+    std::nth_element(samples.begin(), chosen, samples.end());
+    return *chosen;
+}
+
+void expect(const char* what, std::uint64_t found, std::uint64_t wanted) {
+    if (found != wanted)
+        throw std::runtime_error(
+            fmt::format("{} is {:#x}, and should be {:#x}", what, found, wanted));
+}
+
+} // namespace devmap::tools::bench

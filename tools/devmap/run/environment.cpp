@@ -1,0 +1,107 @@
+#include "tools/devmap/run/environment.h"
+
+#include "common/installation.h"
+#include "libdevmap/os/socket_path.h"
+#include "libdevmap/preload/node_list.h"
+#include "tools/devmap/shared/inspector.h"
+
+#include <fmt/core.h>
+#include <nlohmann/json.hpp>
+
+#include <charconv>
+#include <cstdlib>
+#include <memory>
+
+#include <sys/un.h>
+
+namespace devmap::tools {
+namespace {
+
+std::string value_of(const char* variable) {
+    const char* value = std::getenv(variable);
+    return value != nullptr ? value : "";
+}
+
+void set(const char* variable, const std::string& value) {
+    ::setenv(variable, value.c_str(), 1);
+}
+
+enum class End { front, back };
+
+/// Adds to a list with colons between its items, unless an outer `devmap run` has done so.
+void add_to_list(const char* variable, const std::string& item, End end) {
+    const std::string list = value_of(variable);
+    if (list.empty())
+        set(variable, item);
+    else if ((":" + list + ":").find(":" + item + ":") == std::string::npos)
+        set(variable, end == End::front ? item + ":" + list : list + ":" + item);
+}
+
+/// Last, so that the user's libraries see the program's calls first, and then call us as if we were
+/// libc.
+void preload(std::string library) {
+    if (library.find(':') != std::string::npos)
+        throw std::runtime_error(fmt::format(
+            "cannot preload {}, since its path has a colon; move devmap elsewhere", library));
+    // A space would split the path in LD_PRELOAD, but does not in the search path.
+    if (library.find(' ') != std::string::npos) {
+        add_to_list("LD_LIBRARY_PATH", library.substr(0, library.rfind('/')), End::back);
+        library.erase(0, library.rfind('/') + 1);
+    }
+    add_to_list("LD_PRELOAD", library, End::back);
+}
+
+/// The command may change its directory, its user or its XDG_RUNTIME_DIR before it opens a node.
+void pin_socket() {
+    const os::PathBuffer path = os::default_socket_path().path;
+    const std::unique_ptr<char, void (*)(void*)> whole(::realpath(path.c_str(), nullptr),
+                                                       std::free);
+    const bool is_improved = !path.view().starts_with('/') && whole &&
+                             std::string_view(whole.get()).size() < sizeof(sockaddr_un::sun_path);
+    set("DEVMAP_SOCKET", is_improved ? whole.get() : path.c_str());
+}
+
+/// Programs know a frame buffer by its numbers, so fbN is 29:N whatever its driver's are.
+ListedNode with_linux_numbers(ListedNode node) {
+    unsigned number = 0;
+    if (node.name.starts_with("fb"))
+        std::from_chars(node.name.data() + 2, node.name.data() + node.name.size(), number);
+    if (node.name == fmt::format("fb{}", number))
+        return {node.name, preload::framebuffer_major, number};
+    return node;
+}
+
+} // namespace
+
+std::vector<ListedNode> list_nodes() {
+    const auto status = nlohmann::json::parse(Inspector().status());
+    std::vector<ListedNode> nodes;
+    for (const auto& device : status.at("devices")) {
+        for (const auto& node : device.at("nodes"))
+            nodes.push_back(
+                with_linux_numbers({node.at("name"), node.at("major"), node.at("minor")}));
+    }
+    std::erase_if(nodes, [](const ListedNode& node) {
+        const bool has_slash = node.name.find('/') != std::string::npos;
+        if (has_slash)
+            fmt::print(stderr,
+                       "devmap run: the node {} cannot be in /dev, as its name has a slash\n",
+                       node.name);
+        return has_slash;
+    });
+    return nodes;
+}
+
+void redirect_to(const std::vector<ListedNode>& nodes) {
+    std::string list;
+    for (const ListedNode& node : nodes)
+        list +=
+            fmt::format("{}{}:{}:{}", list.empty() ? "" : "/", node.name, node.major, node.minor);
+    set(preload::node_list_variable, list);
+    pin_socket();
+    preload(os::preload_path());
+    // AddressSanitizer wants to be the first library, lest another take malloc from it. We do not.
+    add_to_list("ASAN_OPTIONS", "verify_asan_link_order=0", End::front);
+}
+
+} // namespace devmap::tools

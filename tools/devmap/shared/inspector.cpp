@@ -1,0 +1,59 @@
+#include "tools/devmap/shared/inspector.h"
+
+#include "common/error.h"
+#include "libdevmap/os/socket_path.h"
+#include "libdevmap/wire/transport.h"
+
+#include <fmt/core.h>
+
+namespace devmap::tools {
+
+Inspector::Inspector(const std::string& socket_path)
+    : path_(socket_path.empty() ? os::default_socket_path().path.c_str() : socket_path) {
+    const os::PathBuffer directory = os::default_socket_path().private_directory;
+    if (socket_path.empty() && !directory.view().empty() &&
+        os::check_private_directory(directory.c_str()) == EACCES)
+        throw std::runtime_error(
+            fmt::format("{} is not a private directory of yours; remove it or set DEVMAP_SOCKET",
+                        directory.view()));
+
+    socket_ = os::connect_to(path_.c_str());
+    if (socket_.error() == ENOENT || socket_.error() == ECONNREFUSED)
+        throw std::runtime_error(fmt::format(
+            "no daemon is listening on {}; start devmapd, or set DEVMAP_SOCKET to its socket",
+            path_));
+    if (!socket_)
+        os::fail("cannot connect to " + path_, socket_.error());
+
+    const wire::Welcome welcome = wire::greet(socket_.get(), wire::inspector_role);
+    if (welcome.error == EPROTONOSUPPORT)
+        throw std::runtime_error(
+            fmt::format("the daemon on {} speaks protocol {} and this program {}; restart devmapd "
+                        "from the same installation",
+                        path_, welcome.version, wire::version));
+    if (welcome.error != 0)
+        os::fail(fmt::format("the daemon on {} refused the connection", path_), welcome.error);
+}
+
+os::Descriptor Inspector::ask(wire::Topic topic) {
+    wire::send(socket_.get(), wire::Inspect{topic});
+    wire::Delivery<wire::Order> answer{.error = EINTR};
+    while (answer.error == EINTR)
+        answer = wire::receive<wire::Order>(socket_.get());
+    const auto* report = answer.as<wire::Report>();
+    if (report == nullptr)
+        throw std::runtime_error(fmt::format("the daemon on {} has gone", path_));
+    if (const int error = report->error != 0 ? report->error : answer.attachment.error())
+        os::fail(fmt::format("the daemon on {} cannot report", path_), error);
+    return std::move(answer.attachment);
+}
+
+std::string Inspector::status() {
+    const os::Descriptor file = ask(wire::status_topic);
+    std::string text(static_cast<std::size_t>(::lseek(file.get(), 0, SEEK_END)), '\0');
+    if (::pread(file.get(), text.data(), text.size(), 0) != static_cast<ssize_t>(text.size()))
+        os::fail("cannot read the daemon's status");
+    return text;
+}
+
+} // namespace devmap::tools

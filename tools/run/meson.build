@@ -1,1 +1,0 @@
-tool_sources += files('environment.cpp', 'executable.cpp', 'foreground.cpp', 'run.cpp')
