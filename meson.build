@@ -10,6 +10,9 @@ project(
     'warning_level=2',
     'buildtype=debugoptimized',
     'pkgconfig.relocatable=true',
+    # Most of what a file costs is its libraries' templates, which a unit compiles once for all.
+    'unity=on',
+    'unity_size=100',
   ],
 )
 

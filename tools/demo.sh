@@ -9,5 +9,5 @@ build=${DEVMAP_BUILD:-$root/build}
 
 install_packages build
 [[ -f $build/build.ninja ]] || configure "$build" -Dtests=false -Ddebug=false
-ninja -C "$build" tools/devmap daemon/devmapd fbdev-sim/fbsim.so
+compile "$build" tools/devmap daemon/devmapd fbdev-sim/fbsim.so
 exec "$build/tools/devmap" demo "$@"

@@ -11,7 +11,7 @@ install_packages build test
 [[ -f $build/build.ninja ]] || set -- -Ddebug=false "$@"
 configure "$build" -Dtests=true "$@"
 rm -f "$build/meson-logs/testlog.json"
-ninja -C "$build"
+compile "$build"
 
 export UBSAN_OPTIONS=${UBSAN_OPTIONS:-halt_on_error=1:print_stacktrace=1}
 status=0

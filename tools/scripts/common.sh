@@ -44,7 +44,14 @@ configure() {
     local build=$1 log again=()
     shift
     [[ ! -f $build/build.ninja ]] || again=(--reconfigure)
+    echo "Configuring $build" >&2
     log=$(meson setup "${again[@]}" "$build" "$root" "$@" 2>&1) || { echo "$log" >&2 && return 1; }
+}
+
+# compile DIRECTORY [TARGET]...
+compile() {
+    [[ -f $1/.ninja_log ]] || echo "Compiling. A few large steps take most of the time, up to a minute or two each." >&2
+    NINJA_STATUS='[%f/%t, %e s] ' ninja -C "$@"
 }
 
 # The build directory of the linter and the fuzzers.
