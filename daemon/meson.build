@@ -72,7 +72,7 @@ devmapd = executable(
   'engine/mprotect_engine.cpp',
   'engine/page_mover.cpp',
   'engine/proc_thread_watch.cpp',
-  'engine/puncher.cpp',
+  'engine/evictor.cpp',
   'engine/uffd_engine.cpp',
   'fiber/fiber.cpp',
   'fiber/scheduler.cpp',

@@ -56,7 +56,7 @@ devmap_tool = executable(
   'devmap/status/status.cpp',
   'devmap/stress/client.cpp',
   'devmap/stress/command.cpp',
-  'devmap/stress/crowd.cpp',
+  'devmap/stress/population.cpp',
   'devmap/stress/footprint.cpp',
   'devmap/stress/ledger.cpp',
   'devmap/stress/mapping.cpp',

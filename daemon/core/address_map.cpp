@@ -3,39 +3,39 @@
 namespace devmap::core {
 namespace {
 
-bool continues(const Segment& first, const Segment& second) {
+bool continues(const Region& first, const Region& second) {
     return first.addresses.end == second.addresses.begin && first.mapping == second.mapping &&
            first.pages().end == second.offset;
 }
 
 } // namespace
 
-void AddressMap::add(Segment segment) {
+void AddressMap::add(Region region) {
     // Parts that mremap has put back together are one again, so that one munmap is one cut.
-    if (const auto below = by_end_.find(segment.addresses.begin);
-        below != by_end_.end() && continues(below->second, segment)) {
-        segment = below->second.part({below->second.addresses.begin, segment.addresses.end});
+    if (const auto below = by_end_.find(region.addresses.begin);
+        below != by_end_.end() && continues(below->second, region)) {
+        region = below->second.part({below->second.addresses.begin, region.addresses.end});
         by_end_.erase(below);
     }
-    if (const auto above = by_end_.upper_bound(segment.addresses.end);
-        above != by_end_.end() && continues(segment, above->second)) {
-        segment.addresses.end = above->second.addresses.end;
+    if (const auto above = by_end_.upper_bound(region.addresses.end);
+        above != by_end_.end() && continues(region, above->second)) {
+        region.addresses.end = above->second.addresses.end;
         by_end_.erase(above);
     }
-    by_end_.emplace(segment.addresses.end, segment);
+    by_end_.emplace(region.addresses.end, region);
 }
 
-const Segment* AddressMap::find(ClientAddress address) const {
+const Region* AddressMap::find(ClientAddress address) const {
     const auto entry = by_end_.upper_bound(address);
     return entry != by_end_.end() && entry->second.addresses.contains(address) ? &entry->second
                                                                                : nullptr;
 }
 
-std::vector<Segment> AddressMap::remove(AddressRange hole) {
-    std::vector<Segment> removed;
+std::vector<Region> AddressMap::remove(AddressRange hole) {
+    std::vector<Region> removed;
     auto entry = by_end_.upper_bound(hole.begin);
     while (entry != by_end_.end() && entry->second.addresses.overlaps(hole)) {
-        const Segment whole = entry->second;
+        const Region whole = entry->second;
         entry = by_end_.erase(entry);
         removed.push_back(whole.part(whole.addresses.clipped_to(hole)));
         const auto [below, above] = cut(whole.addresses, hole);
@@ -47,21 +47,21 @@ std::vector<Segment> AddressMap::remove(AddressRange hole) {
     return removed;
 }
 
-std::vector<Segment> AddressMap::move(AddressRange from, ClientAddress to) {
-    std::vector<Segment> moving = remove(from);
-    for (Segment& segment : moving) {
-        segment.addresses = AddressRange::of(to + (segment.addresses.begin - from.begin),
-                                             segment.addresses.length());
-        add(segment);
+std::vector<Region> AddressMap::move(AddressRange from, ClientAddress to) {
+    std::vector<Region> moving = remove(from);
+    for (Region& region : moving) {
+        region.addresses =
+            AddressRange::of(to + (region.addresses.begin - from.begin), region.addresses.length());
+        add(region);
     }
     return moving;
 }
 
-std::vector<Segment> AddressMap::segments() const {
-    std::vector<Segment> all;
+std::vector<Region> AddressMap::regions() const {
+    std::vector<Region> all;
     all.reserve(by_end_.size());
-    for (const auto& [end, segment] : by_end_)
-        all.push_back(segment);
+    for (const auto& [end, region] : by_end_)
+        all.push_back(region);
     return all;
 }
 

@@ -8,7 +8,7 @@
 namespace devmap::core {
 
 /// Some pages of a mapping, and where the client has them.
-struct Segment {
+struct Region {
     AddressRange addresses;
     MappingId mapping{};
     DeviceOffset offset{};
@@ -18,8 +18,8 @@ struct Segment {
         return offset + (address - addresses.begin);
     }
     ClientAddress address_of(DeviceOffset page) const { return addresses.begin + (page - offset); }
-    Segment part(AddressRange range) const { return {range, mapping, offset_of(range.begin)}; }
-    bool operator==(const Segment&) const = default;
+    Region part(AddressRange range) const { return {range, mapping, offset_of(range.begin)}; }
+    bool operator==(const Region&) const = default;
 };
 
 /// What lies where in one client. It is apart from the handles because it must follow an munmap at
@@ -28,19 +28,19 @@ struct Segment {
 class AddressMap {
 public:
     /// The addresses must be free.
-    void add(Segment segment);
-    const Segment* find(ClientAddress address) const;
+    void add(Region region);
+    const Region* find(ClientAddress address) const;
 
     /// Returns what was removed, in ascending order.
-    std::vector<Segment> remove(AddressRange hole);
+    std::vector<Region> remove(AddressRange hole);
     /// The target must be free. Returns what has moved, as it now lies.
-    std::vector<Segment> move(AddressRange from, ClientAddress to);
+    std::vector<Region> move(AddressRange from, ClientAddress to);
 
-    std::vector<Segment> segments() const;
+    std::vector<Region> regions() const;
     std::size_t size() const { return by_end_.size(); }
 
 private:
-    std::map<ClientAddress, Segment> by_end_;
+    std::map<ClientAddress, Region> by_end_;
 };
 
 } // namespace devmap::core

@@ -6,10 +6,11 @@
 
 namespace devmap::core {
 
-/// Tells when most of those who map some memory have stopped using it.
+/// A *crowd* is many processes that map one memory and have stopped using it. This tells when there
+/// is one.
 class Crowd {
 public:
-    /// Fewer than this slow nothing down.
+    /// With fewer processes than this, a punch is fast enough.
     static constexpr std::size_t least = 24;
 
     /// One of `size` who map the memory has been unloaded. Returns true when, over a stretch long

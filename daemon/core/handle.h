@@ -32,14 +32,16 @@ struct Handle {
 
     PageSet valid;
     PageSet installed;
-    /// Pages where the client still has the backing from before a remap, or its file from before a
-    /// move.
+    /// Pages where the client still maps the wrong file: the backing from before a remap, or the
+    /// file from before the memory moved to a new one. They must be *rebound* before they are
+    /// installed.
     PageSet stale;
     /// How often all pages have gone stale.
     std::uint64_t rebindings = 0;
-    /// The memory's file token, as of the last look.
+    /// The memory's file token at the last `follow_file`.
     std::shared_ptr<void> file;
-    /// Nothing is installed while this is not 0: the eviction's end would forget it.
+    /// Evictions in progress. No page is installed meanwhile, because an eviction ends by recording
+    /// that its pages are not installed.
     int evictions = 0;
 
     /// The pages that a driver means by `offset` and `length`, unless they leave the handle.
@@ -52,9 +54,10 @@ struct Handle {
     /// Those of this handle's pages that lie on some bytes of its memory.
     PageRange pages_on(std::uint64_t first_byte, std::uint64_t length) const;
 
-    /// What a cut leaves of this handle, or with all its pages what a child gets: nothing valid.
+    /// A handle for some of these pages, with none valid. A cut leaves such pieces, and a forked
+    /// child gets one that has all the pages.
     Handle piece(PageRange part) const;
-    /// Nothing may be installed.
+    /// Changes the backing. The caller has evicted every page.
     void remap(Backing other);
     /// Notes which file the memory is in now.
     void follow_file(const std::shared_ptr<void>& token);

@@ -9,11 +9,11 @@
 
 namespace devmap::engine {
 
-inline wire::Extent to_extent(PageRange pages) {
+inline wire::Range to_wire(PageRange pages) {
     return {raw(pages.begin), pages.length()};
 }
 
-inline PageRange to_pages(wire::Extent extent) {
+inline PageRange to_pages(wire::Range extent) {
     return PageRange::of(DeviceOffset{extent.start}, extent.length);
 }
 

@@ -14,8 +14,8 @@ using namespace std::chrono_literals;
 /// An owner that takes this long is not merely waiting for a processor.
 constexpr Duration suspicious_delay = 500ms;
 
-wire::Revoke revoke_order(MappingId mapping, PageRange pages) {
-    return {.engine = wire::mprotect_engine, .mapping = raw(mapping), .pages = to_extent(pages)};
+wire::Evict evict_order(MappingId mapping, PageRange pages) {
+    return {.engine = wire::mprotect_engine, .mapping = raw(mapping), .pages = to_wire(pages)};
 }
 
 } // namespace
@@ -35,20 +35,20 @@ core::Attempt MprotectEngine::install(const core::Fault& fault,
                                       PageRange window) {
     if (!link_->is_connected())
         return core::Attempt::done;
-    if (puncher_.is_clearing(*handle->backing.memory))
+    if (evictor_.is_clearing(*handle->backing.memory))
         return core::Attempt::not_yet;
-    puncher_.add({shared_from_this(), fault.mapping, handle});
+    evictor_.add({shared_from_this(), fault.mapping, handle});
     handle->installed.add(window);
     link_->send(
-        wire::Grant{raw(fault.mapping), to_extent(window), raw(fault.thread), raw(fault.page)});
+        wire::Install{raw(fault.mapping), to_wire(window), raw(fault.thread), raw(fault.page)});
     return core::Attempt::done;
 }
 
 void MprotectEngine::evict(MappingId mapping, core::Handle& handle, PageRange pages) {
     if (const auto installed = handle.installed.hull_in(pages)) {
         const Eviction eviction(handle);
-        Link::Question revocation(*link_, revoke_order(mapping, *installed));
-        wait_for_owner(revocation);
+        Link::Question order(*link_, evict_order(mapping, *installed));
+        wait_for_owner(order);
     }
     forget(handle, pages);
 }
@@ -61,15 +61,15 @@ bool MprotectEngine::try_evict(MappingId mapping, core::Handle& handle, PageRang
         return false;
     }
     const Eviction eviction(handle);
-    Link::Question revocation(*link_, revoke_order(mapping, pages));
-    if (!is_revoked(revocation, deadline))
+    Link::Question order(*link_, evict_order(mapping, pages));
+    if (!has_evicted(order, deadline))
         return false;
     forget(handle, pages);
     return true;
 }
 
-bool MprotectEngine::is_revoked(Link::Question& revocation, Instant deadline) {
-    const auto answer = revocation.answer(deadline);
+bool MprotectEngine::has_evicted(Link::Question& order, Instant deadline) {
+    const auto answer = order.answer(deadline);
     if (!answer || *answer == 0)
         return answer.has_value();
     // It cannot give up some pages, so it must give up all.
@@ -77,29 +77,28 @@ bool MprotectEngine::is_revoked(Link::Question& revocation, Instant deadline) {
     return link_->wait_until_gone(deadline);
 }
 
-void MprotectEngine::wait_for_owner(Link::Question& revocation) {
+void MprotectEngine::wait_for_owner(Link::Question& order) {
     const Instant start = Clock::now();
-    if (is_revoked(revocation,
-                   start + std::min(suspicious_delay, patience_.value_or(Duration::max()))))
+    if (has_evicted(order, start + std::min(suspicious_delay, patience_.value_or(Duration::max()))))
         return;
     const std::string owner = link_->describe();
     log::warning("{} is in the way: it uses the mprotect engine and has not given up its pages. If "
                  "it is stopped, continue it{}",
                  owner, patience_ ? "" : "; --kill-stuck-owner would end it");
-    if (patience_ && !is_revoked(revocation, start + *patience_)) {
+    if (patience_ && !has_evicted(order, start + *patience_)) {
         if (const int error = link_->kill())
             log::error("cannot kill {}: {}", owner, std::strerror(error));
         else
             log::warning("killed {}, which was in the way for too long", owner);
     }
-    is_revoked(revocation, fiber::never);
+    has_evicted(order, fiber::never);
     log::info("{} is no longer in the way", owner);
 }
 
 void MprotectEngine::forget(core::Handle& handle, PageRange pages) {
     handle.installed.remove(pages);
     if (handle.installed.empty())
-        puncher_.remove(handle);
+        evictor_.remove(handle);
 }
 
 core::Attempt MprotectEngine::rebind(const core::Fault& fault, core::Handle& handle) {
@@ -109,7 +108,7 @@ core::Attempt MprotectEngine::rebind(const core::Fault& fault, core::Handle& han
 }
 
 void MprotectEngine::retry(const core::Fault& fault) {
-    link_->send(wire::Grant{.thread = raw(fault.thread)});
+    link_->send(wire::Install{.thread = raw(fault.thread)});
 }
 
 void MprotectEngine::refuse(const core::Fault& fault) {

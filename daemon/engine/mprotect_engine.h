@@ -1,7 +1,7 @@
 #pragma once
 
+#include "daemon/engine/evictor.h"
 #include "daemon/engine/link.h"
-#include "daemon/engine/puncher.h"
 
 namespace devmap::engine {
 
@@ -11,8 +11,8 @@ class MprotectEngine final : public core::Engine,
                              public std::enable_shared_from_this<MprotectEngine> {
 public:
     /// `patience` is how long an owner may be in the way before it is killed, if ever.
-    MprotectEngine(std::shared_ptr<Link> link, Puncher& puncher, std::optional<Duration> patience)
-        : link_(std::move(link)), puncher_(puncher), patience_(patience) {}
+    MprotectEngine(std::shared_ptr<Link> link, Evictor& evictor, std::optional<Duration> patience)
+        : link_(std::move(link)), evictor_(evictor), patience_(patience) {}
 
     static core::Fault to_fault(const wire::Fault& notice);
 
@@ -29,12 +29,12 @@ public:
     bool try_evict(MappingId mapping, core::Handle& handle, PageRange pages, Instant deadline);
 
 private:
-    bool is_revoked(Link::Question& revocation, Instant deadline);
-    void wait_for_owner(Link::Question& revocation);
+    bool has_evicted(Link::Question& order, Instant deadline);
+    void wait_for_owner(Link::Question& order);
     void forget(core::Handle& handle, PageRange pages);
 
     std::shared_ptr<Link> link_;
-    Puncher& puncher_;
+    Evictor& evictor_;
     std::optional<Duration> patience_;
 };
 

@@ -10,7 +10,7 @@ inline core::Attempt order_rebind(Link& link, core::Handle& handle, wire::Rebind
                                   PageRange pages) {
     const core::Backing backing = handle.backing;
     const std::uint64_t rebindings = handle.rebindings;
-    order.pages = to_extent(pages);
+    order.pages = to_wire(pages);
     order.file_offset = backing.memory->file_offset() + handle.memory_offset(pages.begin);
     const int error = *Link::Question(link, order, backing.memory).answer();
     if (error != 0)

@@ -69,11 +69,13 @@ void UffdEngine::on_page_fault(const uffd_msg& event) {
                       .kind = is_write ? core::AccessKind::write : core::AccessKind::read,
                       .address =
                           ClientAddress{event.arg.pagefault.address & ~(os::page_size() - 1)}};
-    if (const core::Segment* segment = layout_.find(fault.address)) {
-        fault.mapping = segment->mapping;
-        fault.page = segment->offset_of(fault.address);
+    if (const core::Region* region = layout_.find(fault.address)) {
+        fault.mapping = region->mapping;
+        fault.page = region->offset_of(fault.address);
     } else {
-        fault.page = DeviceOffset{raw(fault.address)}; // In no mapping, but told from other pages.
+        // The fault is in no mapping. Its address stands in for an offset, so that it is not taken
+        // for a repeat of the thread's fault on some other such page.
+        fault.page = DeviceOffset{raw(fault.address)};
     }
     // A client that was sent away waits until its library has replaced its mappings.
     if (link_->is_connected())
@@ -89,8 +91,8 @@ void UffdEngine::on_layout_event(const uffd_msg& event) {
             AddressRange::of(ClientAddress{event.arg.remap.from}, event.arg.remap.len);
         const ClientAddress to{event.arg.remap.to};
         report(layout_.remove(AddressRange::of(to, from.length())));
-        for (const core::Segment& segment : layout_.move(from, to))
-            listener_->on_move(segment.mapping, segment.pages(), segment.addresses.begin);
+        for (const core::Region& region : layout_.move(from, to))
+            listener_->on_move(region.mapping, region.pages(), region.addresses.begin);
     }
 }
 
@@ -112,9 +114,9 @@ void UffdEngine::apply_held_events() {
     }
 }
 
-void UffdEngine::report(const std::vector<core::Segment>& removed) {
-    for (const core::Segment& segment : removed)
-        listener_->on_unmap(segment.mapping, segment.pages());
+void UffdEngine::report(const std::vector<core::Region>& removed) {
+    for (const core::Region& region : removed)
+        listener_->on_unmap(region.mapping, region.pages());
 }
 
 bool UffdEngine::catch_up() {
@@ -125,9 +127,9 @@ bool UffdEngine::catch_up() {
     return false;
 }
 
-void UffdEngine::place(const core::Segment& segment) {
-    report(layout_.remove(segment.addresses));
-    layout_.add(segment);
+void UffdEngine::place(const core::Region& region) {
+    report(layout_.remove(region.addresses));
+    layout_.add(region);
 }
 
 void UffdEngine::inherit(const UffdEngine& parent) {
@@ -135,23 +137,23 @@ void UffdEngine::inherit(const UffdEngine& parent) {
     has_moved_ = parent.has_moved_;
 }
 
-const core::Segment* UffdEngine::segment_of(const core::Fault& fault) const {
-    const core::Segment* segment = layout_.find(fault.address);
-    const bool is_same = segment != nullptr && segment->mapping == fault.mapping &&
-                         segment->offset_of(fault.address) == fault.page;
-    return is_same ? segment : nullptr;
+const core::Region* UffdEngine::region_of(const core::Fault& fault) const {
+    const core::Region* region = layout_.find(fault.address);
+    const bool is_same = region != nullptr && region->mapping == fault.mapping &&
+                         region->offset_of(fault.address) == fault.page;
+    return is_same ? region : nullptr;
 }
 
 core::Attempt UffdEngine::install(const core::Fault& fault,
                                   const std::shared_ptr<core::Handle>& handle, PageRange window) {
     if (is_rebinding_)
         return core::Attempt::not_yet;
-    const core::Segment* segment = segment_of(fault);
-    if (segment == nullptr || !link_->is_connected()) {
+    const core::Region* region = region_of(fault);
+    if (region == nullptr || !link_->is_connected()) {
         retry(fault);
         return core::Attempt::done;
     }
-    window = window.clipped_to(segment->pages());
+    window = window.clipped_to(region->pages());
 
     // The thread's own page goes last, since that wakes it. If we believe it installed, a punch for
     // someone else has taken it, and likely those after it.
@@ -161,16 +163,16 @@ core::Attempt UffdEngine::install(const core::Fault& fault,
         if (gap->contains(fault.page))
             own = *gap;
         else
-            install_run(*segment, *handle, *gap);
+            install_run(*region, *handle, *gap);
     }
     handle->installed.add(window);
 
-    long result = install_run(*segment, *handle, own);
+    long result = install_run(*region, *handle, own);
     const bool has_reached_page =
         result > 0 && own.begin + static_cast<std::uint64_t>(result) > fault.page;
     // A run stops at a page that is there already, and cannot cross a change of protection.
     if (!has_reached_page && result != -EAGAIN && own.length() > os::page_size())
-        result = install_run(*segment, *handle, PageRange::of(fault.page, os::page_size()));
+        result = install_run(*region, *handle, PageRange::of(fault.page, os::page_size()));
     if (result == -EAGAIN)
         return core::Attempt::not_yet;
     if (result == -ENOMEM || result == -EFAULT)
@@ -180,10 +182,10 @@ core::Attempt UffdEngine::install(const core::Fault& fault,
     return core::Attempt::done;
 }
 
-long UffdEngine::install_run(const core::Segment& segment, const core::Handle& handle,
+long UffdEngine::install_run(const core::Region& region, const core::Handle& handle,
                              PageRange pages) {
     const auto attempt = [&] {
-        return uffd::install(descriptor(), raw(segment.address_of(pages.begin)), pages.length());
+        return uffd::install(descriptor(), raw(region.address_of(pages.begin)), pages.length());
     };
     long done = attempt();
     if (done != -EFAULT && (done < 0 || static_cast<std::uint64_t>(done) == pages.length()))
@@ -207,12 +209,12 @@ void UffdEngine::evict(MappingId mapping, core::Handle& handle, PageRange pages)
             handle.installed.remove(pages);
             break;
         }
-        const PageRange part = run->clipped_to(PageRange::of(run->begin, puncher_.capacity()));
+        const PageRange part = run->clipped_to(PageRange::of(run->begin, evictor_.capacity()));
         const std::uint64_t page_count = run->length() / os::page_size();
-        const bool has_company = puncher_.has_bystanders(handle, part);
+        const bool has_company = evictor_.has_bystanders(handle, part);
         if (has_company || (may_ask && page_count >= pages_worth_asking)) {
             const Duration patience = has_company ? patience_in_company : least_patience;
-            may_ask = ask_to_drop(mapping, *run, patience + patience_per_page * page_count);
+            may_ask = ask_to_evict(mapping, *run, patience + patience_per_page * page_count);
             if (may_ask) {
                 handle.installed.remove(*run);
                 continue;
@@ -221,7 +223,7 @@ void UffdEngine::evict(MappingId mapping, core::Handle& handle, PageRange pages)
             if (!handle.installed.first_in(part))
                 continue;
         }
-        if (!puncher_.punch(handle, part, Clock::now() + patience_in_company)) {
+        if (!evictor_.evict_everywhere(handle, part, Clock::now() + patience_in_company)) {
             backoff.sleep();
             continue;
         }
@@ -231,28 +233,28 @@ void UffdEngine::evict(MappingId mapping, core::Handle& handle, PageRange pages)
     }
 }
 
-bool UffdEngine::ask_to_drop(MappingId mapping, PageRange pages, Duration patience) {
+bool UffdEngine::ask_to_evict(MappingId mapping, PageRange pages, Duration patience) {
     // An mremap may have gone round the client's table. A client that is behind may be stopped.
     if (!sees_unmaps_ || has_moved_ || link_->is_behind() || !link_->is_connected())
         return false;
-    Link::Question drop(*link_, wire::Revoke{.engine = wire::uffd_engine,
-                                             .mapping = raw(mapping),
-                                             .pages = to_extent(pages)});
+    Link::Question drop(
+        *link_,
+        wire::Evict{.engine = wire::uffd_engine, .mapping = raw(mapping), .pages = to_wire(pages)});
     return drop.answer(Clock::now() + patience) == 0;
 }
 
 core::Attempt UffdEngine::rebind(const core::Fault& fault, core::Handle& handle) {
     if (is_rebinding_)
         return core::Attempt::not_yet;
-    const core::Segment* segment = segment_of(fault);
-    if (segment == nullptr)
+    const core::Region* region = region_of(fault);
+    if (region == nullptr)
         return core::Attempt::failed;
-    const PageRange pages = handle.stale.run_at(fault.page)->clipped_to(segment->pages());
+    const PageRange pages = handle.stale.run_at(fault.page)->clipped_to(region->pages());
     is_rebinding_ = true;
     const core::Attempt attempt = order_rebind(*link_, handle,
                                                {.engine = wire::uffd_engine,
                                                 .mapping = raw(fault.mapping),
-                                                .address = raw(segment->address_of(pages.begin))},
+                                                .address = raw(region->address_of(pages.begin))},
                                                pages);
     is_rebinding_ = false;
     if (link_->is_connected())
@@ -273,7 +275,7 @@ void UffdEngine::refuse(const core::Fault& fault) {
             return;
         const bool is_still_there = fault.mapping == MappingId{}
                                         ? layout_.find(fault.address) == nullptr
-                                        : segment_of(fault) != nullptr;
+                                        : region_of(fault) != nullptr;
         if (!is_still_there || !uffd::is_watched(descriptor(), raw(fault.address), os::page_size()))
             return;
     }

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "daemon/core/address_map.h"
+#include "daemon/engine/evictor.h"
 #include "daemon/engine/link.h"
-#include "daemon/engine/puncher.h"
 
 #include <linux/userfaultfd.h>
 
@@ -12,8 +12,8 @@ namespace devmap::engine {
 /// pages by itself. A client that is stopped holds up no one.
 class UffdEngine final : public core::Engine, public std::enable_shared_from_this<UffdEngine> {
 public:
-    UffdEngine(std::shared_ptr<Link> link, Puncher& puncher, core::EngineListener& listener)
-        : link_(std::move(link)), puncher_(puncher), listener_(&listener) {}
+    UffdEngine(std::shared_ptr<Link> link, Evictor& evictor, core::EngineListener& listener)
+        : link_(std::move(link)), evictor_(evictor), listener_(&listener) {}
 
     /// `sees_unmaps`: the client's table of its mappings can be trusted to drop pages by.
     void start(os::Descriptor userfaultfd, bool sees_unmaps);
@@ -30,7 +30,7 @@ public:
     /// false if it disconnects first.
     bool catch_up();
     /// Call straight after catch_up.
-    void place(const core::Segment& segment);
+    void place(const core::Region& region);
     /// The client could not map what was placed there.
     void withdraw(AddressRange addresses) { report(layout_.remove(addresses)); }
     const core::AddressMap& layout() const { return layout_; }
@@ -49,14 +49,14 @@ private:
     void on_page_fault(const uffd_msg& event);
     void on_layout_event(const uffd_msg& event);
     void apply_held_events();
-    void report(const std::vector<core::Segment>& removed);
+    void report(const std::vector<core::Region>& removed);
     /// Null if the fault's page is no longer at its address.
-    const core::Segment* segment_of(const core::Fault& fault) const;
-    long install_run(const core::Segment& segment, const core::Handle& handle, PageRange pages);
-    bool ask_to_drop(MappingId mapping, PageRange pages, Duration patience);
+    const core::Region* region_of(const core::Fault& fault) const;
+    long install_run(const core::Region& region, const core::Handle& handle, PageRange pages);
+    bool ask_to_evict(MappingId mapping, PageRange pages, Duration patience);
 
     std::shared_ptr<Link> link_;
-    Puncher& puncher_;
+    Evictor& evictor_;
     core::EngineListener* listener_;
     os::Descriptor userfaultfd_;
     core::AddressMap layout_;

@@ -23,7 +23,7 @@ public:
     Fiber();
     ~Fiber();
 
-    /// For the layer above to say on whose behalf the task runs. Null when a task starts.
+    /// The DDI keeps here the driver call that the task is in. Null when a task starts.
     void* local = nullptr;
 
     /// Whether Scheduler::interrupt has been called since the task started.

@@ -39,7 +39,8 @@ void Access::serve() {
     if (gate_ != nullptr)
         gate_->finish(*this, outcome == Outcome::delivered && !is_overtaken_);
 
-    // If the mapping has changed under the thread, or it has gone on, it finds out for itself.
+    // No SIGBUS is due if the mapping has changed meanwhile, or if another fault has installed the
+    // page: the thread tries again, and meets whatever is there now.
     if (outcome == Outcome::refuse && !is_overtaken_ && !fiber->is_interrupted())
         refuse(handle.get());
     if (outcome != Outcome::delivered)

@@ -62,7 +62,8 @@ private:
     core::Timing* timing_ = nullptr; ///< The device's, once its driver has been asked.
     Instant start_ = Clock::now();
     std::optional<Instant> switch_start_;
-    /// Taken beforehand, since the woken thread may take our processor for a whole time slice.
+    /// When the thread is woken. The clock is read just before, since the woken thread may take our
+    /// processor for a whole time slice.
     std::optional<Instant> waking_;
     bool is_switching_ = false;
     bool was_loaded_ = false;

@@ -9,7 +9,7 @@
 namespace devmap::ddi {
 namespace {
 
-/// Each is a memory area in the client, which can have about this many.
+/// Each handle is a memory area in the client, which can have about this many.
 constexpr std::size_t max_handles_per_mmap = 65536;
 
 /// A remap may move a handle to any register set of its device.
@@ -54,7 +54,8 @@ int MapCall::run() {
                              request_.pages.length(), protection_, max_protection, flags);
     if (!mapping_)
         return error;
-    // Another call may have taken the id while the driver slept. That one's client is lying.
+    // The library never reuses an id, but a client that lies may have had another call take this
+    // one while the driver slept. The mapping then needs a free id to be undone under.
     while (process_.find_mapping(mapping_->id) != nullptr) {
         mapping_->id = MappingId{raw(mapping_->id) + 1};
         error = EINVAL;
@@ -156,7 +157,9 @@ int MapCall::collect_handles(dev_t dev, int max_protection,
         stays_watchable = stays_watchable && will_stay_watchable(handle);
     }
     mapping_->engine = request_.pick_engine(stays_watchable);
-    if (!mapping_->engine) // Then it is the remap that fails, if one is ever made.
+    // If no engine suits every register set, one that suits the present memory will do. A remap to
+    // memory that it cannot serve then fails.
+    if (!mapping_->engine)
         mapping_->engine = request_.pick_engine(is_watchable);
     return mapping_->engine ? 0 : ENOTSUP;
 }

@@ -31,7 +31,7 @@ public:
 
     // For the DDI's functions.
 
-    /// The one that this fiber is in, or null.
+    /// The mmap that this fiber is serving, or null.
     static MapCall* current();
     /// devmap_setup. A segmap entry point may have changed what the client asked for.
     int set_up(dev_t dev, std::int64_t offset, std::size_t length, int protection,

@@ -19,8 +19,8 @@ class Mapper {
 public:
     struct Options {
         bool check = false;           ///< Look for two contexts on one page after every switch.
-        std::size_t max_mappings = 0; ///< For each process, as is the next.
-        std::size_t max_faults = 0;
+        std::size_t max_mappings = 0; ///< For each process.
+        std::size_t max_faults = 0;   ///< Pending, for each process.
     };
 
     Mapper(Kernel& kernel, Options options);

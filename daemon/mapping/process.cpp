@@ -7,8 +7,8 @@ namespace {
 
 /// Each pending fault has a stack, which takes two of the daemon's 65,000 or so memory areas. Past
 /// this many in all, only processes with a few of their own may add more.
-constexpr std::size_t crowd_of_faults = 12'000;
-constexpr std::size_t faults_in_a_crowd = 4;
+constexpr std::size_t max_faults_in_all = 12'000;
+constexpr std::size_t faults_always_allowed = 4;
 
 } // namespace
 
@@ -79,7 +79,7 @@ void Process::on_fault(core::Engine& engine, const core::Fault& fault) {
 
 bool Process::has_room_for_fault() const {
     return accesses_.size() < mapper_.options().max_faults &&
-           (mapper_.pending_faults < crowd_of_faults || accesses_.size() < faults_in_a_crowd);
+           (mapper_.pending_faults < max_faults_in_all || accesses_.size() < faults_always_allowed);
 }
 
 void Process::finish(std::list<Access>::iterator access) {

@@ -27,15 +27,16 @@ public:
     Mapping* find_mapping(MappingId id) const;
     /// Takes a mapping whose handles the driver has accepted.
     void add_mapping(const std::shared_ptr<Mapping>& mapping);
-    /// Handles, and cuts that will make more. Only a client that lies about its unmaps can have
-    /// very many.
+    /// The number of its handles, and of the cuts that will make more. Only a client that lies
+    /// about its unmaps can have very many.
     std::size_t weight() const { return handle_count_ + cuts_.size(); }
 
     void on_fault(core::Engine& engine, const core::Fault& fault) override;
     void on_unmap(MappingId id, PageRange pages) override;
     void on_move(MappingId id, PageRange pages, ClientAddress to) override;
 
-    /// Sleeps until the driver has heard of the unmaps so far, unless it is in no state to.
+    /// Sleeps until the driver has heard of the unmaps so far. It gives up if the driver is asleep
+    /// in a fault on one of those handles, or takes seconds over `devmap_unmap`.
     void wait_for_unmaps();
     /// Gives `child` a copy of each mapping, on the engine that `engine_for` picks. Sleeps.
     void fork(Process& child,
@@ -66,9 +67,9 @@ public:
         std::shared_ptr<Handle> handle_;
     };
 
-    /// The one that the running fiber serves, if it is this process's.
+    /// The access that the running fiber serves, or null if that is none of this process's.
     Access* current_access();
-    /// Returns false if the fiber is interrupted.
+    /// Sleeps until a cut or a use of a handle ends. Returns false if the fiber is interrupted.
     bool wait_for_change();
     void on_load(const Handle& handle, PageRange pages);
     void on_install(const Access& by, PageRange pages);

@@ -71,7 +71,7 @@ void SwitchGate::leave(Access& access, bool has_succeeded, Duration hold) {
 
 void SwitchGate::let_former_owner_leave() {
     const auto& waiting = queue_.requests();
-    // With no one else waiting, nothing says that it is busy.
+    // With no one else waiting, there is no reason to think that the former owner is busy.
     if (!former_owner_ || waiting.empty())
         return;
     const Instant deadline = Clock::now() + std::chrono::microseconds(40);

@@ -14,7 +14,7 @@ class Mapper;
 class Process;
 
 /// Where a device's context switches wait their turn: core::HoldQueue's policy, applied to fibers.
-/// The first in the queue keeps the time for all.
+/// Only the first waiter sleeps with a deadline; it admits whoever is due when that comes.
 class SwitchGate {
 public:
     SwitchGate(Mapper& mapper, Device& device) : mapper_(mapper), device_(device) {}
@@ -30,7 +30,7 @@ public:
     void let_former_owner_leave();
     /// The access that switched is about to wake its thread.
     void start_grace(const Access& access);
-    /// It could not do so yet.
+    /// That access could not wake its thread yet, and will try again.
     void suspend_grace(const Access& access);
     /// The access has ended. If it has not given a waiting thread its page, there is no grace.
     void finish(const Access& access, bool has_woken_thread);

@@ -34,7 +34,8 @@ void Process::on_unmap(MappingId id, PageRange pages) {
     if (entry == mappings_.end())
         return;
     const std::shared_ptr<Mapping>& mapping = entry->second;
-    // At an exit we have only the connection's word that the pages have gone.
+    // An munmap has really removed the pages. An exit may be no more than a closed socket, so there
+    // they still count as installed until an engine has evicted them.
     if (!is_exiting_)
         mapping->handles.for_each(pages,
                                   [pages](const auto& handle) { handle->installed.remove(pages); });
@@ -94,7 +95,7 @@ void Process::cut(Mapping& mapping, const std::shared_ptr<Handle>& handle, PageR
                 fiber::Scheduler::current().interrupt(*access.fiber);
         }
         const auto is_free = [&handle] { return handle->users == 0; };
-        // One that does not end when interrupted must not hold up the process's calls.
+        // A fault that does not end when interrupted must not hold up the process's calls.
         if (!changed_.wait_until(is_free, Clock::now() + std::chrono::milliseconds(20))) {
             cut_awaits_driver_ = true;
             changed_.notify_all();

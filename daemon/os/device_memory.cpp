@@ -60,7 +60,7 @@ Descriptor make_file(std::size_t size) {
 
 } // namespace
 
-struct DeviceMemory::Region : interprocess::mapped_region {
+struct DeviceMemory::View : interprocess::mapped_region {
     using mapped_region::mapped_region;
 };
 
@@ -104,19 +104,19 @@ std::shared_ptr<DeviceMemory> DeviceMemory::open(const std::string& path, std::u
 
 DeviceMemory::DeviceMemory(Descriptor file, std::uint64_t offset, std::size_t size, bool watchable)
     : file_(std::move(file)), file_offset_(offset), watchable_(watchable),
-      region_(std::make_unique<Region>(Mappable{file_.get()}, interprocess::read_write,
-                                       static_cast<interprocess::offset_t>(offset),
-                                       round_up_to_page(size))),
-      bytes_(static_cast<std::byte*>(region_->get_address()), size) {
+      view_(std::make_unique<View>(Mappable{file_.get()}, interprocess::read_write,
+                                   static_cast<interprocess::offset_t>(offset),
+                                   round_up_to_page(size))),
+      bytes_(static_cast<std::byte*>(view_->get_address()), size) {
     // Punching part of a huge page zeroes that part in place, which would lose its contents.
     if (watchable_)
-        ::madvise(bytes_.data(), region_->get_size(), MADV_NOHUGEPAGE);
+        ::madvise(bytes_.data(), view_->get_size(), MADV_NOHUGEPAGE);
 }
 
 DeviceMemory::~DeviceMemory() = default;
 
 void DeviceMemory::change_file() {
-    const std::size_t size = region_->get_size();
+    const std::size_t size = view_->get_size();
     const Descriptor file = make_file(size);
     if (!file || ::mmap(bytes_.data(), size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_FIXED,
                         file.get(), 0) == MAP_FAILED)

@@ -40,14 +40,14 @@ public:
     const std::shared_ptr<void>& file_token() const { return file_token_; }
 
 private:
-    struct Region;
+    struct View;
     DeviceMemory(Descriptor file, std::uint64_t offset, std::size_t size, bool watchable);
 
     Descriptor file_;
     std::shared_ptr<void> file_token_ = std::make_shared<char>();
     std::uint64_t file_offset_;
     bool watchable_;
-    std::unique_ptr<Region> region_;
+    std::unique_ptr<View> view_;
     std::span<std::byte> bytes_;
 };
 

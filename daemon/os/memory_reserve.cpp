@@ -14,7 +14,8 @@ namespace {
 constexpr std::size_t block_size = std::size_t{96} * 1024;
 
 std::mutex lock;
-/// Every other one is spent. Those between keep malloc from trimming its heap.
+/// Only every second block is ever freed. The blocks between them stay allocated, which keeps
+/// malloc from handing the freed ones back to the kernel.
 std::array<void*, 48> blocks{};
 bool is_full = false;
 

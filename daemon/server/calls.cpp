@@ -142,11 +142,11 @@ public:
         if (!client_.uffd().catch_up())
             return failure(EIO);
 
-        const std::vector<core::Segment> segments = client_.uffd().layout().segments();
+        const std::vector<core::Region> regions = client_.uffd().layout().regions();
         client_.fork(std::move(ours));
-        for (auto next = segments.begin(); next != segments.end();) {
+        for (auto next = regions.begin(); next != regions.end();) {
             AddressRange run = next->addresses;
-            for (++next; next != segments.end() && next->addresses.begin == run.end; ++next)
+            for (++next; next != regions.end() && next->addresses.begin == run.end; ++next)
                 run.end = next->addresses.end;
             channel_.send(wire::Watched{{raw(run.begin), run.length()}});
         }
@@ -181,11 +181,11 @@ private:
             is_sent =
                 is_sent &&
                 channel_.send(
-                    wire::Piece{.pages = engine::to_extent(handle->pages),
-                                .address = raw(handle->address),
-                                .file_offset = backing.memory->file_offset() + backing.offset,
-                                .max_protection = backing.max_protection,
-                                .engine = is_watched ? wire::uffd_engine : wire::mprotect_engine},
+                    wire::Backing{.pages = engine::to_wire(handle->pages),
+                                  .address = raw(handle->address),
+                                  .file_offset = backing.memory->file_offset() + backing.offset,
+                                  .max_protection = backing.max_protection,
+                                  .engine = is_watched ? wire::uffd_engine : wire::mprotect_engine},
                     backing.memory->descriptor());
         });
         return is_sent;

@@ -9,8 +9,9 @@
 namespace devmap::daemon {
 namespace {
 
-/// One turn's worth, and more than a socket can hold.
+/// How many notices are read before other clients get their turn.
 constexpr int some_notices = 8;
+/// More than a socket can hold.
 constexpr int all_notices = 1024;
 
 /// Handles and pending cuts. Twice what the kernel's default limit on memory areas allows.
@@ -23,8 +24,8 @@ Client::Client(Server& server, ProcessId id, os::Descriptor socket, const ucred&
       process_(std::make_shared<ddi::Process>(
           server.mapper(), ddi::Identity(id, credentials.pid, credentials.uid, credentials.gid),
           std::make_shared<engine::ProcThreadWatch>(link_))),
-      uffd_(std::make_shared<engine::UffdEngine>(link_, server.puncher(), *process_)),
-      mprotect_(std::make_shared<engine::MprotectEngine>(link_, server.puncher(),
+      uffd_(std::make_shared<engine::UffdEngine>(link_, server.evictor(), *process_)),
+      mprotect_(std::make_shared<engine::MprotectEngine>(link_, server.evictor(),
                                                          server.options().kill_stuck_owner)) {}
 
 void Client::start() {
@@ -51,7 +52,7 @@ void Client::learn_pid(pid_t pid) {
 
 std::shared_ptr<core::Engine> Client::pick_engine(std::uint64_t allowed, bool is_watchable) const {
     if ((allowed & wire::uffd_engine) != 0 && is_watchable && uffd_->is_started() &&
-        server_.puncher().works())
+        server_.evictor().works())
         return uffd_;
     return (allowed & wire::mprotect_engine) != 0 ? mprotect_ : nullptr;
 }
@@ -126,7 +127,8 @@ void Client::handle(const wire::AddChannel& /*notice*/, os::Received& received) 
         return; // The kernel has closed it, and the call that wanted it fails.
     if (!os::is_packet_socket(socket.get()))
         return dismiss("it sent the wrong descriptor for a channel");
-    // A process's first channel was allowed for when it was welcomed. Some may have closed unseen.
+    // A process's first channel was allowed for when it was welcomed. The limit is twice the
+    // library's, since it may have closed channels whose end we have yet to see.
     if (channels_.size() >= 2 * wire::max_channels ||
         (!channels_.empty() && Server::is_short_of_descriptors(socket.get())))
         wire::offer(socket.get(), wire::Result{ENFILE});

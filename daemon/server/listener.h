@@ -28,7 +28,7 @@ public:
 
     struct Arrival {
         os::Descriptor socket;
-        bool took_last_descriptor = false; ///< Turn it away, and call `restock`.
+        bool took_last_descriptor = false; ///< The caller must turn it away, and call `restock`.
     };
     Arrival accept();
     void restock();

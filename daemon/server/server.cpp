@@ -9,9 +9,9 @@
 namespace devmap::daemon {
 
 Server::Server(const Options& options, EventLoop& loop, ddi::Kernel& kernel, ddi::Mapper& mapper)
-    : options_(options), loop_(loop), kernel_(kernel), mapper_(mapper), puncher_(kernel.bus()),
+    : options_(options), loop_(loop), kernel_(kernel), mapper_(mapper), evictor_(kernel.bus()),
       descriptors_(loop), message_buffer_(wire::max_head_size + options.limits.message) {
-    if (!puncher_.works())
+    if (!evictor_.works())
         log::warning("this kernel cannot move a shared page without losing stores, so all clients "
                      "will use the mprotect engine; is shmem_enabled set to force huge pages?");
 }

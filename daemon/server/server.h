@@ -1,6 +1,6 @@
 #pragma once
 
-#include "daemon/engine/puncher.h"
+#include "daemon/engine/evictor.h"
 #include "daemon/mapping/mapper.h"
 #include "daemon/server/descriptor_table.h"
 #include "daemon/server/event_loop.h"
@@ -28,7 +28,7 @@ public:
     EventLoop& loop() const { return loop_; }
     ddi::Kernel& kernel() const { return kernel_; }
     ddi::Mapper& mapper() const { return mapper_; }
-    engine::Puncher& puncher() { return puncher_; }
+    engine::Evictor& evictor() { return evictor_; }
     DescriptorTable& descriptors() { return descriptors_; }
     Tracer& tracer() { return tracer_; }
     static std::uint64_t id() { return os::DeviceMemory::owner_tag(); }
@@ -41,7 +41,8 @@ public:
     bool has_memory_to_spare();
     std::size_t connections_of(pid_t pid) const;
     std::shared_ptr<Client> add_client(os::Descriptor socket, const ucred& credentials);
-    /// The drivers are done with it. It counts against the limit until it is forgotten, too.
+    /// The drivers are done with this client. It still counts against the limit until its lease has
+    /// ended and `forget_client` is called.
     void retire_client(const Client& client);
     void forget_client();
     const core::Counts& counts_of_former_clients() const { return counts_of_former_clients_; }
@@ -55,7 +56,7 @@ private:
     EventLoop& loop_;
     ddi::Kernel& kernel_;
     ddi::Mapper& mapper_;
-    engine::Puncher puncher_;
+    engine::Evictor evictor_;
     DescriptorTable descriptors_;
     Tracer tracer_{*this};
     std::vector<std::byte> message_buffer_;

@@ -156,7 +156,7 @@ Json describe_daemon(Server& server, Duration uptime, Json devices) {
             {"pid", ::getpid()},
             {"uptime_ns", nanoseconds(uptime)},
             {"fault_path", server.loop().fault_path()},
-            {"engines", server.puncher().works() ? Json{"uffd", "mprotect"} : Json{"mprotect"}},
+            {"engines", server.evictor().works() ? Json{"uffd", "mprotect"} : Json{"mprotect"}},
             {"totals", std::move(totals)},
             {"devices", std::move(devices)},
             {"clients", std::move(clients)}};

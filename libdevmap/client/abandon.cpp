@@ -13,16 +13,17 @@ void refuse_mappings_of(Connection& connection, std::uint64_t daemon) {
     RegionTable& regions = Library::get().regions();
     regions.for_each([&](const Region& region) {
         if (region.connection == &connection && region.engine == wire::mprotect_engine)
-            refuse_all_accesses(region.span, region.protection);
+            refuse_all_accesses(region.addresses, region.protection);
     });
     ProcessMaps maps(connection, daemon);
     while (const auto area = maps.next()) {
-        refuse_all_accesses(area->span, area->protection);
-        os::userfaultfd::wake(connection.userfaultfd(), area->span.begin, area->span.length());
+        refuse_all_accesses(area->addresses, area->protection);
+        os::userfaultfd::wake(connection.userfaultfd(), area->addresses.begin,
+                              area->addresses.length());
     }
     regions.for_each([&](const Region& region) {
         if (region.connection == &connection)
-            regions.erase(region.span);
+            regions.erase(region.addresses);
     });
 }
 

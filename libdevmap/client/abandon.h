@@ -8,7 +8,8 @@ namespace devmap::client {
 /// give SIGBUS: with no one to switch contexts, no access may reach the device.
 void abandon(Connection& connection);
 
-/// The last step alone, for a caller that holds both locks and has no userfaultfd event to fear.
+/// Only makes the mappings give SIGBUS. The caller holds both locks, and makes sure that someone
+/// reads the userfaultfd events that this raises, or that there is no userfaultfd.
 void refuse_mappings_of(Connection& connection, std::uint64_t daemon);
 
 } // namespace devmap::client

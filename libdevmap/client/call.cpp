@@ -8,20 +8,20 @@
 namespace devmap::client {
 namespace {
 
-std::span<std::byte> bytes_at(wire::Extent buffer) {
+std::span<std::byte> bytes_at(wire::Range buffer) {
     return {reinterpret_cast<std::byte*>(buffer.start), buffer.length};
 }
 
 /// Whether the buffer is device memory that allows the access. The kernel cannot be given such a
 /// buffer, since it does not wait for an invalid page, so this thread copies it.
-bool is_device_buffer(wire::Extent buffer, int protection) {
-    const Span span{buffer.start, buffer.start + buffer.length};
+bool is_device_buffer(wire::Range buffer, int protection) {
+    const AddressRange addresses{buffer.start, buffer.start + buffer.length};
     Library& library = Library::get();
-    if (!library.touches_device(span))
+    if (!library.touches_device(addresses))
         return false;
     const TableView view;
-    bool allowed = library.regions().covers(span);
-    library.regions().for_each(span, [&](const Region& region) {
+    bool allowed = library.regions().covers(addresses);
+    library.regions().for_each(addresses, [&](const Region& region) {
         allowed = allowed && region.mapping != 0 && (region.protection & protection) != 0;
     });
     return allowed;
@@ -125,7 +125,7 @@ std::optional<wire::Reply> Call::next_part() {
     while (error_ == 0) {
         auto reply = wire::receive<wire::Reply>(socket_);
         attachment = std::move(reply.attachment);
-        if (reply.as<wire::Piece>() != nullptr || reply.as<wire::Watched>() != nullptr)
+        if (reply.as<wire::Backing>() != nullptr || reply.as<wire::Watched>() != nullptr)
             return reply.message;
         if (const auto* result = reply.as<wire::Result>()) {
             error_ = static_cast<int>(result->error);
@@ -147,7 +147,7 @@ std::optional<wire::Reply> Call::next_part() {
     return std::nullopt;
 }
 
-int Call::copy_in(wire::Extent buffer) const {
+int Call::copy_in(wire::Range buffer) const {
     int error = EFAULT;
     if (!is_device_buffer(buffer, PROT_READ | PROT_WRITE)) {
         error = wire::send(socket_, wire::Copied{}, -1, bytes_at(buffer));
@@ -158,7 +158,7 @@ int Call::copy_in(wire::Extent buffer) const {
     return error == EFAULT ? wire::send(socket_, wire::Copied{EFAULT}) : error;
 }
 
-int Call::copy_out(wire::Extent buffer) const {
+int Call::copy_out(wire::Range buffer) const {
     long received = -EFAULT;
     if (!is_device_buffer(buffer, PROT_WRITE)) {
         // recvfrom turns some bad addresses down before it takes the packet.

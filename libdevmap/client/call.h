@@ -13,7 +13,8 @@ public:
     ~Call();
 
     /// Returns the Result's value, or a negated errno. `take_part` gets each reply of type `Part`.
-    template <typename Part = wire::Piece, typename Request, typename Taker = void (*)(const Part&)>
+    template <typename Part = wire::Backing, typename Request,
+              typename Taker = void (*)(const Part&)>
     long make(const Request& request, Taker take_part = [](const Part&) {}) {
         if (error_ == 0)
             check_sent(wire::send(socket_, request));
@@ -34,8 +35,8 @@ private:
     int take_channel();
     int open_channel();
     void check_sent(int error);
-    int copy_in(wire::Extent buffer) const;
-    int copy_out(wire::Extent buffer) const;
+    int copy_in(wire::Range buffer) const;
+    int copy_out(wire::Range buffer) const;
 
     Connection* connection_;
     Channel* channel_ = nullptr;

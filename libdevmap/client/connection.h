@@ -44,7 +44,7 @@ public:
     bool gets_kernel_faults() const { return kernel_faults_; }
     const os::Lease& lease() const { return lease_; }
     bool owns_number(int number) const;
-    /// The lowest number that it owns from `first` up, or UINT_MAX.
+    /// The lowest number among its descriptors, from `first` up, or UINT_MAX.
     unsigned next_number(unsigned first) const;
 
     /// Returns 0 or an errno.
@@ -53,13 +53,13 @@ public:
         return wire::send(socket(), message, attachment);
     }
 
-    // Call these with the table lock held alone. Each returns 0 or an errno.
+    // Call these with the table lock held exclusively. Each returns 0 or an errno.
 
     /// Sends the lease. The caller then starts the service thread.
     int attach();
     /// Makes the userfaultfd and sends it, unless that has been done.
     int watch();
-    /// Stops using a number that it owns. EBUSY if another thread's call is using it.
+    /// Moves one of its descriptors to another number. EBUSY if another thread's call is using it.
     int vacate(int number);
     void close_sockets();
     void close();

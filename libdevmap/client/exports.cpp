@@ -42,7 +42,7 @@ Result pass_on(const NextSymbol<Function>& next, long number, Arguments... argum
 }
 
 bool touches_device(const void* address, std::size_t length) {
-    return Library::get().touches_device(span_of(address, length));
+    return Library::get().touches_device(range_of(address, length));
 }
 
 } // namespace

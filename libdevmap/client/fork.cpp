@@ -25,7 +25,7 @@ public:
     os::Descriptor take_socket() { return os::Descriptor(std::exchange(socket_, -EBADF)); }
 
     /// Where the userfaultfd mappings are. Only the daemon has seen every change to them.
-    std::span<const wire::Extent> watched() const { return {watched_, count_}; }
+    std::span<const wire::Range> watched() const { return {watched_, count_}; }
 
     void make(Connection& connection) {
         count_ = 0;
@@ -39,10 +39,10 @@ public:
     }
 
 private:
-    bool add(wire::Extent run) {
+    bool add(wire::Range run) {
         if (count_ * sizeof run == room_) {
             const std::size_t more = std::max(2 * room_, os::page_size());
-            auto* larger = reinterpret_cast<wire::Extent*>(map_pages(more));
+            auto* larger = reinterpret_cast<wire::Range*>(map_pages(more));
             if (larger == nullptr)
                 return false;
             std::copy_n(watched_, count_, larger);
@@ -54,7 +54,7 @@ private:
     }
 
     int socket_ = -EBADF;
-    wire::Extent* watched_ = nullptr;
+    wire::Range* watched_ = nullptr;
     std::size_t count_ = 0;
     std::size_t room_ = 0; ///< Bytes.
 };
@@ -76,11 +76,11 @@ void for_each_region(const Connection& connection, auto visit) {
 }
 
 void advise(const Connection& connection, const Bequest& bequest, int advice) {
-    for (const wire::Extent& extent : bequest.watched())
-        os::system_call(SYS_madvise, extent.start, extent.length, advice);
+    for (const wire::Range& range : bequest.watched())
+        os::system_call(SYS_madvise, range.start, range.length, advice);
     for_each_region(connection, [advice](const Region& region) {
         if (region.engine == wire::mprotect_engine)
-            os::system_call(SYS_madvise, region.span.begin, region.span.length(), advice);
+            os::system_call(SYS_madvise, region.addresses.begin, region.addresses.length(), advice);
     });
 }
 
@@ -123,16 +123,17 @@ bool take_over(Connection& connection, const Bequest& bequest) {
     bool is_safe = connection.attach() == 0;
     for_each_region(connection, [&is_safe](const Region& region) {
         if (region.engine == wire::mprotect_engine &&
-            os::system_call(SYS_mprotect, region.span.begin, region.span.length(), PROT_NONE) != 0)
+            os::system_call(SYS_mprotect, region.addresses.begin, region.addresses.length(),
+                            PROT_NONE) != 0)
             is_safe = false;
     });
     if (is_safe && !bequest.watched().empty()) {
         is_safe = connection.watch() == 0;
         const int userfaultfd = connection.userfaultfd();
-        for (const wire::Extent& extent : bequest.watched()) {
+        for (const wire::Range& range : bequest.watched()) {
             is_safe = is_safe &&
-                      os::userfaultfd::watch(userfaultfd, extent.start, extent.length) == 0 &&
-                      drop_pages({extent.start, extent.start + extent.length}) == 0;
+                      os::userfaultfd::watch(userfaultfd, range.start, range.length) == 0 &&
+                      evict_own_pages({range.start, range.start + range.length}) == 0;
         }
     }
     advise(connection, bequest, MADV_DONTFORK);
@@ -145,10 +146,10 @@ void refuse_uninherited(const Connection& connection, bool only_added_pages) {
     for_each_region(connection, [only_added_pages](const Region& region) {
         if (only_added_pages && (region.mapping != 0 || region.engine != wire::uffd_engine))
             return;
-        if (os::system_call(SYS_mmap, region.span.begin, region.span.length(), PROT_NONE,
+        if (os::system_call(SYS_mmap, region.addresses.begin, region.addresses.length(), PROT_NONE,
                             MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED_NOREPLACE, -1, 0) >= 0)
-            refuse_all_accesses(region.span, region.protection);
-        Library::get().regions().erase(region.span);
+            refuse_all_accesses(region.addresses, region.protection);
+        Library::get().regions().erase(region.addresses);
     });
 }
 
@@ -170,7 +171,7 @@ void in_child() {
         } else {
             const std::uint64_t daemon = connection.daemon();
             connection.close();
-            for (const wire::Extent& run : bequest.watched())
+            for (const wire::Range& run : bequest.watched())
                 refuse_all_accesses({run.start, run.start + run.length}, PROT_READ | PROT_WRITE);
             refuse_mappings_of(connection, daemon);
         }

@@ -7,16 +7,16 @@
 namespace devmap::client {
 namespace {
 
-Span pages_at(const void* address, std::size_t length) {
-    return span_of(address, os::round_up_to_page(length));
+AddressRange pages_at(const void* address, std::size_t length) {
+    return range_of(address, os::round_up_to_page(length));
 }
 
-long set_protection(Span span, int protection) {
-    return os::system_call(SYS_mprotect, span.begin, span.length(), protection);
+long set_protection(AddressRange addresses, int protection) {
+    return os::system_call(SYS_mprotect, addresses.begin, addresses.length(), protection);
 }
 
-/// The regions in `span` have been unmapped.
-void forget(Span span) {
+/// The regions in `addresses` have been unmapped.
+void forget(AddressRange addresses) {
     RegionTable& regions = Library::get().regions();
     // A run of one mapping's regions is one cut, and the driver must see it as one.
     std::optional<Region> run;
@@ -25,10 +25,10 @@ void forget(Span span) {
             run->connection->notify(wire::Unmapped{run->mapping, run->pages()});
         run.reset();
     };
-    regions.for_each(span, [&](const Region& region) {
+    regions.for_each(addresses, [&](const Region& region) {
         if (run && run->mapping == region.mapping &&
-            run->offset + run->span.length() == region.offset) {
-            run->span.end += region.span.length();
+            run->offset + run->addresses.length() == region.offset) {
+            run->addresses.end += region.addresses.length();
             return;
         }
         report();
@@ -36,16 +36,16 @@ void forget(Span span) {
             run = region;
     });
     report();
-    regions.erase(span);
+    regions.erase(addresses);
 }
 
 /// mremap has turned `from` into `to`.
-void follow(Span from, Span to) {
+void follow(AddressRange from, AddressRange to) {
     Library& library = Library::get();
     const bool has_moved = to.begin != from.begin;
     if (has_moved)
         forget(to);
-    const Span kept{from.begin, from.begin + std::min(from.length(), to.length())};
+    const AddressRange kept{from.begin, from.begin + std::min(from.length(), to.length())};
     forget({kept.end, from.end});
 
     // An old length of 0 asks for a second view of what is at `from`.
@@ -54,51 +54,52 @@ void follow(Span from, Span to) {
         added = *last;
     if (has_moved) {
         library.regions().for_each(kept, [&](Region region) {
-            library.regions().erase(region.span);
-            region.span = {region.span.begin - from.begin + to.begin,
-                           region.span.end - from.begin + to.begin};
+            library.regions().erase(region.addresses);
+            region.addresses = {region.addresses.begin - from.begin + to.begin,
+                                region.addresses.end - from.begin + to.begin};
             library.add_region(region);
             if (region.engine == wire::mprotect_engine && region.mapping != 0)
                 region.connection->notify(
-                    wire::Moved{region.mapping, region.pages(), region.span.begin});
+                    wire::Moved{region.mapping, region.pages(), region.addresses.begin});
         });
     }
     if (added && to.length() > kept.length()) {
-        added->span = {to.begin + kept.length(), to.end};
+        added->addresses = {to.begin + kept.length(), to.end};
         added->mapping = 0;
         library.add_region(*added);
     }
 }
 
-long remap_whole(Span from, std::size_t new_length, int flags, std::uintptr_t target) {
+long remap_whole(AddressRange from, std::size_t new_length, int flags, std::uintptr_t target) {
     if (!NodePool::reserve())
         return -ENOMEM;
     const long result =
         os::system_call(SYS_mremap, from.begin, from.length(), new_length, flags, target);
     if (result >= 0)
-        follow(from, span_of(reinterpret_cast<void*>(result), new_length));
+        follow(from, range_of(reinterpret_cast<void*>(result), new_length));
     return result;
 }
 
 /// The kernel moves one area at a time, and a mapping has an area for each backing.
-long remap_in_parts(Span from, std::size_t new_length, int flags, std::uintptr_t target) {
+long remap_in_parts(AddressRange from, std::size_t new_length, int flags, std::uintptr_t target) {
     const int placement = (flags & MREMAP_FIXED) != 0 ? MAP_FIXED : 0;
     const long base =
         os::system_call(SYS_mmap, placement != 0 ? target : 0, new_length, PROT_NONE,
                         MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | placement, -1, 0);
     if (base < 0)
         return base;
-    const Span to = span_of(reinterpret_cast<void*>(base), new_length);
+    const AddressRange to = range_of(reinterpret_cast<void*>(base), new_length);
     forget(to);
 
-    const Span kept{from.begin, from.begin + std::min(from.length(), new_length)};
+    const AddressRange kept{from.begin, from.begin + std::min(from.length(), new_length)};
     if (kept.end < from.end && os::system_call(SYS_munmap, kept.end, from.end - kept.end) == 0)
         forget({kept.end, from.end});
     long result = base;
     Library::get().regions().for_each(kept, [&](const Region& part) {
-        const std::uintptr_t place = to.begin + (part.span.begin - from.begin);
-        const std::size_t length = part.span.end == kept.end ? to.end - place : part.span.length();
-        if (const long moved = remap_whole(part.span, length, flags | MREMAP_FIXED, place);
+        const std::uintptr_t place = to.begin + (part.addresses.begin - from.begin);
+        const std::size_t length =
+            part.addresses.end == kept.end ? to.end - place : part.addresses.length();
+        if (const long moved = remap_whole(part.addresses, length, flags | MREMAP_FIXED, place);
             moved < 0)
             result = moved;
     });
@@ -130,8 +131,8 @@ long unmap(void* address, std::size_t length) {
 }
 
 long protect(void* address, std::size_t length, int protection) {
-    const Span span = pages_at(address, length);
-    if (!os::is_page_aligned(span.begin) ||
+    const AddressRange addresses = pages_at(address, length);
+    if (!os::is_page_aligned(addresses.begin) ||
         (protection & ~(PROT_READ | PROT_WRITE | PROT_EXEC)) != 0)
         return -EINVAL;
 
@@ -140,33 +141,33 @@ long protect(void* address, std::size_t length, int protection) {
         return -ENOMEM;
     Library& library = Library::get();
     long result = 0;
-    library.regions().for_each(span, [&](const Region& region) {
+    library.regions().for_each(addresses, [&](const Region& region) {
         if ((protection & ~region.max_protection) != 0)
             result = -EACCES;
     });
 
-    std::uintptr_t done = span.begin;
+    std::uintptr_t done = addresses.begin;
     const auto protect_up_to = [&](std::uintptr_t end, int real_protection) {
         if (result == 0 && done < end)
             result = set_protection({done, end}, real_protection);
         done = end;
     };
-    library.regions().for_each(span, [&](Region region) {
-        protect_up_to(region.span.begin, protection);
+    library.regions().for_each(addresses, [&](Region region) {
+        protect_up_to(region.addresses.begin, protection);
         // Only the daemon knows which pages are valid. It grants those again at the next touch.
-        protect_up_to(region.span.end,
+        protect_up_to(region.addresses.end,
                       region.engine == wire::mprotect_engine ? PROT_NONE : protection);
         region.protection = protection;
         if (result == 0)
             library.add_region(region);
     });
-    protect_up_to(span.end, protection);
+    protect_up_to(addresses.end, protection);
     return result;
 }
 
 long remap(void* address, std::size_t old_length, std::size_t new_length, int flags, void* target) {
-    const Span from = pages_at(address, old_length);
-    const Span to = pages_at(target, new_length);
+    const AddressRange from = pages_at(address, old_length);
+    const AddressRange to = pages_at(target, new_length);
     // What MREMAP_DONTUNMAP leaves behind would be device memory that belongs to no handle.
     if (!os::is_page_aligned(from.begin) || (flags & MREMAP_DONTUNMAP) != 0)
         return -EINVAL;
@@ -174,12 +175,12 @@ long remap(void* address, std::size_t old_length, std::size_t new_length, int fl
     const TableChange change;
     const RegionTable& regions = Library::get().regions();
     // Valid pages split the kernel's area, and pages added beside them would be accessible too.
-    const Span source{from.begin, std::max(from.end, from.begin + os::page_size())};
+    const AddressRange source{from.begin, std::max(from.end, from.begin + os::page_size())};
     int parts = 0;
     regions.for_each(source, [&parts](const Region& region) {
         ++parts;
         if (region.engine == wire::mprotect_engine)
-            set_protection(region.span, PROT_NONE);
+            set_protection(region.addresses, PROT_NONE);
     });
 
     const bool is_fixed = (flags & MREMAP_FIXED) != 0;

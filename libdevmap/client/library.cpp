@@ -26,8 +26,8 @@ RegionTable& Library::regions() {
 
 void Library::add_region(const Region& region) {
     regions().insert(region);
-    lowest_ = std::min(lowest_.load(), region.span.begin);
-    highest_ = std::max(highest_.load(), region.span.end);
+    lowest_ = std::min(lowest_.load(), region.addresses.begin);
+    highest_ = std::max(highest_.load(), region.addresses.end);
 }
 
 void Library::take_possession() {
@@ -37,11 +37,11 @@ void Library::take_possession() {
     }
 }
 
-bool Library::touches_device(Span span) {
-    if (span.end <= lowest_ || span.begin >= highest_ || !is_own())
+bool Library::touches_device(AddressRange addresses) {
+    if (addresses.end <= lowest_ || addresses.begin >= highest_ || !is_own())
         return false;
     const TableView view;
-    return regions().overlaps(span);
+    return regions().overlaps(addresses);
 }
 
 } // namespace devmap::client

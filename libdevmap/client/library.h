@@ -1,10 +1,13 @@
 // All that the client library knows about its process.
 //
-// Two locks, taken in this order, with signals blocked:
-//   layout_lock  One thread at a time maps, unmaps, moves or forks. Held across calls to the
-//   daemon. table_lock   Guards the regions and the connections' descriptors. Never held alone
-//   while waiting
-//                for the driver, which may be waiting for this process's service thread.
+// There are two locks. A thread takes them in this order, and only with signals blocked.
+//
+// layout_lock lets one thread at a time map, unmap, move or fork. It is held across calls to the
+// daemon, and so for as long as the driver likes.
+//
+// table_lock guards the regions and the connections' descriptors. The service thread shares it for
+// each order. So no thread may hold it exclusively while it waits for the driver, which may itself
+// be waiting for that service thread.
 #pragma once
 
 #include "libdevmap/client/connection.h"
@@ -30,14 +33,15 @@ public:
 
     /// Call with table_lock held.
     RegionTable& regions();
-    /// Call with table_lock held alone.
+    /// Call with table_lock held exclusively.
     void add_region(const Region& region);
 
     /// Whether any of these addresses may be device memory. Takes no lock unless they are close.
-    bool touches_device(Span span);
+    bool touches_device(AddressRange addresses);
 
-    /// False in a child that was made without the fork handlers. It has a copy of the table, or
-    /// shares it, but the mappings are its parent's.
+    /// Whether the table describes this process. It does not in a child that was made without the
+    /// fork handlers: that has a copy of the table, or shares it, but the mappings are its
+    /// parent's.
     bool is_own() const { return process_ == ::getpid(); }
     /// As `!is_own()`, but false before anything has been mapped.
     bool is_a_parents() const { return process_ != 0 && !is_own(); }
@@ -58,7 +62,7 @@ class LayoutChange {
     std::lock_guard<SharedMutex> guard_{Library::get().layout_lock};
 };
 
-/// Holds the table lock alone.
+/// Holds the table lock exclusively.
 class TableChange {
     SignalsBlocked blocked_;
     std::lock_guard<SharedMutex> guard_{Library::get().table_lock};
@@ -70,7 +74,7 @@ class TableView {
     std::shared_lock<SharedMutex> guard_{Library::get().table_lock};
 };
 
-inline Span span_of(const void* address, std::size_t length) {
+inline AddressRange range_of(const void* address, std::size_t length) {
     const auto begin = reinterpret_cast<std::uintptr_t>(address);
     return {begin, begin + length};
 }

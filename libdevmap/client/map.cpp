@@ -15,9 +15,9 @@
 namespace devmap::client {
 namespace {
 
-int check_arguments(const wire::NodeName& name, wire::Extent pages, int protection, int flags) {
+int check_arguments(const wire::NodeName& name, wire::Range pages, int protection, int flags) {
     const int type = flags & MAP_TYPE;
-    if (!wire::is_page_extent(pages) || (protection & ~(PROT_READ | PROT_WRITE | PROT_EXEC)) != 0 ||
+    if (!wire::is_page_range(pages) || (protection & ~(PROT_READ | PROT_WRITE | PROT_EXEC)) != 0 ||
         (type != MAP_SHARED && type != MAP_PRIVATE && type != MAP_SHARED_VALIDATE))
         return EINVAL;
     if (name.access_mode == O_WRONLY ||
@@ -77,9 +77,10 @@ int place(const Region& region, const os::Descriptor& memory, std::uint64_t file
     const TableChange change;
     if (!NodePool::reserve())
         return ENOMEM;
-    int error = map_inaccessible(region.span, memory.get(), file_offset);
+    int error = map_inaccessible(region.addresses, memory.get(), file_offset);
     if (error == 0 && region.engine == wire::uffd_engine)
-        error = watch_and_expose(region.span, region.connection->userfaultfd(), region.protection);
+        error =
+            watch_and_expose(region.addresses, region.connection->userfaultfd(), region.protection);
     if (error == 0)
         Library::get().add_region(region);
     return error;
@@ -89,8 +90,8 @@ int place(const Region& region, const os::Descriptor& memory, std::uint64_t file
 int fill_reservation(Connection& connection, const wire::Map& request) {
     Call call({&connection});
     int error = 0;
-    const long result = call.make<wire::Piece>(request, [&](const wire::Piece& piece) {
-        const Region region{.span = {piece.address, piece.address + piece.pages.length},
+    const long result = call.make<wire::Backing>(request, [&](const wire::Backing& piece) {
+        const Region region{.addresses = {piece.address, piece.address + piece.pages.length},
                             .connection = &connection,
                             .mapping = request.mapping,
                             .offset = piece.pages.start,
@@ -123,7 +124,7 @@ std::uint32_t wanted_engines() {
 
 long map_node(const wire::NodeName& name, void* address, std::size_t length, int protection,
               int flags, off_t offset) {
-    const wire::Extent pages{static_cast<std::uint64_t>(offset), os::round_up_to_page(length)};
+    const wire::Range pages{static_cast<std::uint64_t>(offset), os::round_up_to_page(length)};
     if (const int error = check_arguments(name, pages, protection, flags))
         return -error;
 
@@ -152,28 +153,29 @@ long map_node(const wire::NodeName& name, void* address, std::size_t length, int
     return -error;
 }
 
-int map_inaccessible(Span span, int memory, std::uint64_t file_offset) {
-    const long result = os::system_call(SYS_mmap, span.begin, span.length(), PROT_NONE,
+int map_inaccessible(AddressRange addresses, int memory, std::uint64_t file_offset) {
+    const long result = os::system_call(SYS_mmap, addresses.begin, addresses.length(), PROT_NONE,
                                         MAP_SHARED | MAP_FIXED, memory, file_offset);
     if (result < 0)
         return static_cast<int>(-result);
     // Where the kernel has no huge pages this fails, and all is well.
-    os::system_call(SYS_madvise, span.begin, span.length(), MADV_NOHUGEPAGE);
+    os::system_call(SYS_madvise, addresses.begin, addresses.length(), MADV_NOHUGEPAGE);
     return static_cast<int>(
-        -os::system_call(SYS_madvise, span.begin, span.length(), MADV_DONTFORK));
+        -os::system_call(SYS_madvise, addresses.begin, addresses.length(), MADV_DONTFORK));
 }
 
-int watch_and_expose(Span span, int userfaultfd, int protection) {
-    if (const int error = os::userfaultfd::watch(userfaultfd, span.begin, span.length()))
+int watch_and_expose(AddressRange addresses, int userfaultfd, int protection) {
+    if (const int error = os::userfaultfd::watch(userfaultfd, addresses.begin, addresses.length()))
         return error;
-    return static_cast<int>(-os::system_call(SYS_mprotect, span.begin, span.length(), protection));
+    return static_cast<int>(
+        -os::system_call(SYS_mprotect, addresses.begin, addresses.length(), protection));
 }
 
-int drop_pages(Span span) {
+int evict_own_pages(AddressRange addresses) {
     constexpr int even_if_locked = 24; // MADV_DONTNEED_LOCKED, of Linux 5.18
-    long result = os::system_call(SYS_madvise, span.begin, span.length(), MADV_DONTNEED);
+    long result = os::system_call(SYS_madvise, addresses.begin, addresses.length(), MADV_DONTNEED);
     if (result == -EINVAL)
-        result = os::system_call(SYS_madvise, span.begin, span.length(), even_if_locked);
+        result = os::system_call(SYS_madvise, addresses.begin, addresses.length(), even_if_locked);
     return static_cast<int>(-result);
 }
 

@@ -13,13 +13,13 @@ long map_node(const wire::NodeName& name, void* address, std::size_t length, int
               int flags, off_t offset);
 
 /// Maps device memory with no page accessible, and keeps it from children. Returns 0 or an errno.
-int map_inaccessible(Span span, int memory, std::uint64_t file_offset);
+int map_inaccessible(AddressRange addresses, int memory, std::uint64_t file_offset);
 
 /// Has an inaccessible mapping watched, and only then gives it its protection: in a process that
 /// called mlockall, the kernel would otherwise fill in every page at once. Returns 0 or an errno.
-int watch_and_expose(Span span, int userfaultfd, int protection);
+int watch_and_expose(AddressRange addresses, int userfaultfd, int protection);
 
 /// Removes the pages from this process alone. Returns 0 or an errno.
-int drop_pages(Span span);
+int evict_own_pages(AddressRange addresses);
 
 } // namespace devmap::client

@@ -18,16 +18,16 @@ ProcessMaps::ProcessMaps(const Connection& connection, std::uint64_t daemon)
 std::optional<ProcessMaps::Area> ProcessMaps::next_in_table() {
     const int userfaultfd = connection_.userfaultfd();
     while (const Region* region = Library::get().regions().first_in({position_, UINTPTR_MAX})) {
-        position_ = region->span.end;
+        position_ = region->addresses.end;
         if (region->connection != &connection_ || region->engine != wire::uffd_engine)
             continue;
         while (os::userfaultfd::is_changing(userfaultfd))
             os::system_call(SYS_sched_yield);
-        if (userfaultfd < 0
-                ? wrappers_are_in_effect()
-                : os::userfaultfd::is_watched(userfaultfd, region->span.begin,
-                                              region->span.length(), connection_.lease().address()))
-            return Area{region->span, region->protection};
+        if (userfaultfd < 0 ? wrappers_are_in_effect()
+                            : os::userfaultfd::is_watched(userfaultfd, region->addresses.begin,
+                                                          region->addresses.length(),
+                                                          connection_.lease().address()))
+            return Area{region->addresses, region->protection};
     }
     return std::nullopt;
 }
@@ -39,8 +39,8 @@ std::optional<ProcessMaps::Area> ProcessMaps::next_in_file() {
         // "7f0000001000-7f0000002000 rw-s ..."
         Area area;
         const char* end = line->data() + line->size();
-        const char* dash = std::from_chars(&line->front(), end, area.span.begin, 16).ptr;
-        const char* mode = std::from_chars(dash + 1, end, area.span.end, 16).ptr + 1;
+        const char* dash = std::from_chars(&line->front(), end, area.addresses.begin, 16).ptr;
+        const char* mode = std::from_chars(dash + 1, end, area.addresses.end, 16).ptr + 1;
         area.protection = (mode[0] == 'r' ? PROT_READ : 0) | (mode[1] == 'w' ? PROT_WRITE : 0) |
                           (mode[2] == 'x' ? PROT_EXEC : 0);
         return area;

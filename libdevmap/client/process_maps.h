@@ -13,7 +13,7 @@ namespace devmap::client {
 class ProcessMaps {
 public:
     struct Area {
-        Span span;
+        AddressRange addresses;
         int protection = 0;
     };
 

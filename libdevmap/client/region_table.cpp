@@ -15,7 +15,7 @@ constinit FreeBlock* free_blocks = nullptr;
 constinit std::size_t free_count = 0;
 
 std::pair<std::uint64_t, std::uint64_t> page_key(const Region& region) {
-    return {region.mapping, region.offset + region.span.length()};
+    return {region.mapping, region.offset + region.addresses.length()};
 }
 
 } // namespace
@@ -46,20 +46,20 @@ void NodePool::give_back(void* block) {
 }
 
 void RegionTable::insert(const Region& region) {
-    erase(region.span);
+    erase(region.addresses);
     add(region);
 }
 
-void RegionTable::erase(Span span) {
-    while (const Region* found = first_in(span)) {
+void RegionTable::erase(AddressRange addresses) {
+    while (const Region* found = first_in(addresses)) {
         const Region old = *found;
         if (old.mapping != 0)
             by_page_.erase(page_key(old));
-        by_address_.erase(old.span.end);
-        if (old.span.begin < span.begin)
-            add(old.clipped_to({old.span.begin, span.begin}));
-        if (span.end < old.span.end)
-            add(old.clipped_to({span.end, old.span.end}));
+        by_address_.erase(old.addresses.end);
+        if (old.addresses.begin < addresses.begin)
+            add(old.clipped_to({old.addresses.begin, addresses.begin}));
+        if (addresses.end < old.addresses.end)
+            add(old.clipped_to({addresses.end, old.addresses.end}));
     }
 }
 
@@ -67,25 +67,25 @@ const Region* RegionTable::find(std::uintptr_t address) const {
     return first_in({address, address + 1});
 }
 
-bool RegionTable::overlaps(Span span) const {
-    return first_in(span) != nullptr;
+bool RegionTable::overlaps(AddressRange addresses) const {
+    return first_in(addresses) != nullptr;
 }
 
-bool RegionTable::covers(Span span) const {
+bool RegionTable::covers(AddressRange addresses) const {
     std::size_t covered = 0;
-    for_each(span, [&covered](const Region& part) { covered += part.span.length(); });
-    return covered == span.length();
+    for_each(addresses, [&covered](const Region& part) { covered += part.addresses.length(); });
+    return covered == addresses.length();
 }
 
-const Region* RegionTable::first_in(Span span) const {
-    const auto entry = by_address_.upper_bound(span.begin);
-    const bool found =
-        span.begin < span.end && entry != by_address_.end() && entry->second.span.begin < span.end;
+const Region* RegionTable::first_in(AddressRange addresses) const {
+    const auto entry = by_address_.upper_bound(addresses.begin);
+    const bool found = addresses.begin < addresses.end && entry != by_address_.end() &&
+                       entry->second.addresses.begin < addresses.end;
     return found ? &entry->second : nullptr;
 }
 
 void RegionTable::add(const Region& region) {
-    const Region& stored = by_address_.emplace(region.span.end, region).first->second;
+    const Region& stored = by_address_.emplace(region.addresses.end, region).first->second;
     if (region.mapping != 0)
         by_page_.emplace(page_key(region), &stored);
 }

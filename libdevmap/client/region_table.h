@@ -11,7 +11,7 @@ namespace devmap::client {
 class Connection;
 
 /// Addresses from `begin` up to, and without, `end`.
-struct Span {
+struct AddressRange {
     std::uintptr_t begin = 0;
     std::uintptr_t end = 0;
 
@@ -20,7 +20,7 @@ struct Span {
 
 /// A run of one mapping's pages with one backing and one protection.
 struct Region {
-    Span span;
+    AddressRange addresses;
     Connection* connection = nullptr;
     std::uint64_t mapping = 0; ///< 0 for pages that mremap added, which belong to no mapping.
     std::uint64_t offset = 0;
@@ -28,11 +28,12 @@ struct Region {
     int max_protection = 0;
     wire::Engine engine = wire::uffd_engine;
 
-    wire::Extent pages() const { return {offset, span.length()}; }
-    Region clipped_to(Span bounds) const {
+    wire::Range pages() const { return {offset, addresses.length()}; }
+    Region clipped_to(AddressRange bounds) const {
         Region part = *this;
-        part.span = {std::max(span.begin, bounds.begin), std::min(span.end, bounds.end)};
-        part.offset += part.span.begin - span.begin;
+        part.addresses = {std::max(addresses.begin, bounds.begin),
+                          std::min(addresses.end, bounds.end)};
+        part.offset += part.addresses.begin - addresses.begin;
         return part;
     }
 };
@@ -71,25 +72,25 @@ class RegionTable {
 public:
     /// Replaces whatever was there. NodePool::reserve comes first, as for `erase`.
     void insert(const Region& region);
-    void erase(Span span);
+    void erase(AddressRange addresses);
 
     const Region* find(std::uintptr_t address) const;
-    const Region* first_in(Span span) const;
-    bool overlaps(Span span) const;
-    bool covers(Span span) const;
+    const Region* first_in(AddressRange addresses) const;
+    bool overlaps(AddressRange addresses) const;
+    bool covers(AddressRange addresses) const;
 
-    /// Visits each region's part within `span`, in order. `visit` may change the table.
-    void for_each(Span span, auto visit) const {
-        while (const Region* region = first_in(span)) {
-            const Region part = region->clipped_to(span);
-            span.begin = part.span.end;
+    /// Visits each region's part within `addresses`, in order. `visit` may change the table.
+    void for_each(AddressRange addresses, auto visit) const {
+        while (const Region* region = first_in(addresses)) {
+            const Region part = region->clipped_to(addresses);
+            addresses.begin = part.addresses.end;
             visit(part);
         }
     }
     void for_each(auto visit) const { for_each({0, UINTPTR_MAX}, visit); }
 
     /// Visits each region's part within some pages of one mapping.
-    void for_each(std::uint64_t mapping, wire::Extent pages, auto visit) const {
+    void for_each(std::uint64_t mapping, wire::Range pages, auto visit) const {
         const std::uint64_t end = pages.start + pages.length;
         for (auto entry = by_page_.upper_bound({mapping, pages.start});
              entry != by_page_.end() && entry->first.first == mapping; ++entry) {
@@ -97,8 +98,9 @@ public:
             if (region.offset >= end)
                 break;
             const std::uint64_t first = std::max(pages.start, region.offset) - region.offset;
-            const std::uint64_t last = std::min(end - region.offset, region.span.length());
-            visit(region.clipped_to({region.span.begin + first, region.span.begin + last}));
+            const std::uint64_t last = std::min(end - region.offset, region.addresses.length());
+            visit(
+                region.clipped_to({region.addresses.begin + first, region.addresses.begin + last}));
         }
     }
 

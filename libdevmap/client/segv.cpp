@@ -89,7 +89,7 @@ bool serve_device_fault(void* address, ucontext_t& context) {
         return false;
 
     const wire::Fault fault{.mapping = region->mapping,
-                            .offset = region->offset + (page - region->span.begin),
+                            .offset = region->offset + (page - region->addresses.begin),
                             .thread = static_cast<std::uint32_t>(thread),
                             .protection = static_cast<std::uint32_t>(needed)};
     const std::uint32_t answers = room.answers;

@@ -21,18 +21,19 @@ namespace {
 /// run out, making all of the mapping inaccessible merges them again; valid pages come back as they
 /// are touched.
 int set_protection(const Region& part, int protection) {
-    const auto apply = [](Span span, int to) {
-        return static_cast<int>(-os::system_call(SYS_mprotect, span.begin, span.length(), to));
+    const auto apply = [](AddressRange addresses, int to) {
+        return static_cast<int>(
+            -os::system_call(SYS_mprotect, addresses.begin, addresses.length(), to));
     };
-    if (apply(part.span, protection) == 0)
+    if (apply(part.addresses, protection) == 0)
         return 0;
     Library::get().regions().for_each(part.mapping, {0, INT64_MAX}, [&apply](const Region& whole) {
-        apply(whole.span, PROT_NONE);
+        apply(whole.addresses, PROT_NONE);
     });
-    return apply(part.span, protection);
+    return apply(part.addresses, protection);
 }
 
-void grant(const wire::Grant& order) {
+void grant(const wire::Install& order) {
     const auto thread = static_cast<pid_t>(order.thread);
     int error = 0;
     if (order.pages.length != 0) {
@@ -46,18 +47,19 @@ void grant(const wire::Grant& order) {
         refuse_thread(thread, order.page);
 }
 
-int revoke(const Connection& connection, const wire::Revoke& order) {
+int evict(const Connection& connection, const wire::Evict& order) {
     int error = 0;
     std::uint64_t dropped = 0;
     Library::get().regions().for_each(order.mapping, order.pages, [&](const Region& part) {
         if (order.engine == wire::mprotect_engine) {
             if (set_protection(part, PROT_NONE) != 0)
                 error = ENOMEM;
-        } else if (os::userfaultfd::is_watched(connection.userfaultfd(), part.span.begin,
-                                               part.span.length(), connection.lease().address()) &&
-                   drop_pages(part.span) == 0) {
+        } else if (os::userfaultfd::is_watched(connection.userfaultfd(), part.addresses.begin,
+                                               part.addresses.length(),
+                                               connection.lease().address()) &&
+                   evict_own_pages(part.addresses) == 0) {
             // The check matters: dropping whatever else is at a stale address would destroy it.
-            dropped += part.span.length();
+            dropped += part.addresses.length();
         }
     });
     return order.engine == wire::uffd_engine && dropped != order.pages.length ? ENOENT : error;
@@ -88,13 +90,13 @@ bool serve_one(Connection& connection) {
     }
     const std::shared_lock table(table_lock, std::adopt_lock);
 
-    if (const auto* granted = delivery.as<wire::Grant>()) {
+    if (const auto* granted = delivery.as<wire::Install>()) {
         grant(*granted);
         return true;
     }
     wire::Done done{};
-    if (const auto* revoked = delivery.as<wire::Revoke>()) {
-        done = {revoked->ticket, revoke(connection, *revoked)};
+    if (const auto* evicting = delivery.as<wire::Evict>()) {
+        done = {evicting->ticket, evict(connection, *evicting)};
     } else if (const auto* rebound = delivery.as<wire::Rebind>()) {
         done = {rebound->ticket, rebind(connection, *rebound, delivery.attachment)};
     } else if (const auto* refused = delivery.as<wire::Refuse>()) {

@@ -58,7 +58,7 @@ bool fail_system_call(int userfaultfd, std::uintptr_t address) {
     if (error == 0) {
         constexpr timespec moment{.tv_nsec = 2'000'000};
         os::system_call(SYS_nanosleep, &moment, nullptr);
-        drop_pages({address, address + os::page_size()});
+        evict_own_pages({address, address + os::page_size()});
     }
     return error != EINVAL;
 }
@@ -90,12 +90,12 @@ void refuse_own_access(void* address, ucontext_t& context) {
     send_sigbus(::gettid(), BUS_ADRERR, address);
 }
 
-void refuse_all_accesses(Span span, int protection) {
+void refuse_all_accesses(AddressRange addresses, int protection) {
     // Every page of an empty file lies past its end.
     const os::Descriptor empty(os::system_call(SYS_memfd_create, "devmap-gone", MFD_CLOEXEC));
-    if (os::system_call(SYS_mmap, span.begin, span.length(), protection, MAP_SHARED | MAP_FIXED,
-                        empty.get(), 0) < 0)
-        os::system_call(SYS_mprotect, span.begin, span.length(), PROT_NONE);
+    if (os::system_call(SYS_mmap, addresses.begin, addresses.length(), protection,
+                        MAP_SHARED | MAP_FIXED, empty.get(), 0) < 0)
+        os::system_call(SYS_mprotect, addresses.begin, addresses.length(), PROT_NONE);
 }
 
 } // namespace devmap::client

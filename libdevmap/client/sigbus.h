@@ -19,7 +19,7 @@ void refuse_watched_access(const Connection& connection, pid_t thread, std::uint
 /// For this thread, from its SIGSEGV handler. The signal comes when that handler returns.
 void refuse_own_access(void* address, ucontext_t& context);
 
-/// For every access from now on: replaces whatever is mapped at `span`.
-void refuse_all_accesses(Span span, int protection);
+/// For every access from now on: replaces whatever is mapped at `addresses`.
+void refuse_all_accesses(AddressRange addresses, int protection);
 
 } // namespace devmap::client

@@ -6,43 +6,44 @@
 namespace devmap::preload {
 namespace {
 
+using client::AddressRange;
 using client::Library;
-using client::Span;
 
 /// Linux transfers no more in one call.
 constexpr std::size_t longest_transfer = 0x7ffff000;
 
-Span span_of(const iovec& part) {
-    return client::span_of(part.iov_base, std::min(part.iov_len, longest_transfer));
+AddressRange range_of(const iovec& part) {
+    return client::range_of(part.iov_base, std::min(part.iov_len, longest_transfer));
 }
 
-bool is_mapped(Span span) {
-    const std::uintptr_t page = span.begin & ~(os::page_size() - 1);
-    return span.length() == 0 || os::system_call(SYS_msync, page, span.end - page, MS_ASYNC) == 0;
+bool is_mapped(AddressRange addresses) {
+    const std::uintptr_t page = addresses.begin & ~(os::page_size() - 1);
+    return addresses.length() == 0 ||
+           os::system_call(SYS_msync, page, addresses.end - page, MS_ASYNC) == 0;
 }
 
-/// How much of `span`, from its start, a copy can touch.
-std::size_t accessible_length(Span span, Direction direction) {
-    std::uintptr_t reached = span.begin;
+/// How much of `addresses`, from its start, a copy can touch.
+std::size_t accessible_length(AddressRange addresses, Direction direction) {
+    std::uintptr_t reached = addresses.begin;
     bool is_cut = false;
     const auto advance = [&](std::uintptr_t end, bool is_allowed) {
         is_cut = is_cut || !is_allowed;
         reached = is_cut ? reached : end;
     };
     const client::TableView view;
-    Library::get().regions().for_each(span, [&](const client::Region& part) {
-        advance(part.span.begin, is_mapped({reached, part.span.begin}));
-        advance(part.span.end,
+    Library::get().regions().for_each(addresses, [&](const client::Region& part) {
+        advance(part.addresses.begin, is_mapped({reached, part.addresses.begin}));
+        advance(part.addresses.end,
                 part.mapping != 0 && (part.protection & static_cast<int>(direction)) != 0);
     });
-    advance(span.end, is_mapped({reached, span.end}));
-    return reached - span.begin;
+    advance(addresses.end, is_mapped({reached, addresses.end}));
+    return reached - addresses.begin;
 }
 
 std::size_t accessible_length(Parts parts, Direction direction) {
     std::size_t total = 0;
     for (const iovec& part : parts) {
-        const std::size_t length = accessible_length(span_of(part), direction);
+        const std::size_t length = accessible_length(range_of(part), direction);
         total += length;
         if (length != part.iov_len)
             break;
@@ -58,7 +59,7 @@ Parts parts_of(const iovec* parts, std::size_t count) {
 
 bool touches_device(Parts parts) {
     return may_hold_nodes() && std::any_of(parts.begin(), parts.end(), [](const iovec& part) {
-               return Library::get().touches_device(span_of(part));
+               return Library::get().touches_device(range_of(part));
            });
 }
 

@@ -36,7 +36,7 @@ private:
 };
 
 /// Whether these are whole pages, at least one, that end where off_t and pointers can still reach.
-inline bool is_page_extent(Extent extent) {
+inline bool is_page_range(Range extent) {
     constexpr std::uint64_t limit = std::numeric_limits<std::int64_t>::max();
     return extent.length != 0 && os::is_page_aligned(extent.start | extent.length) &&
            extent.length <= limit && extent.start <= limit - extent.length;
@@ -46,19 +46,19 @@ inline bool is_sound(const auto& /*message*/) {
     return true;
 }
 inline bool is_sound(const Fault& fault) {
-    return is_page_extent({fault.offset, os::page_size()});
+    return is_page_range({fault.offset, os::page_size()});
 }
 inline bool is_sound(const Unmapped& unmapped) {
-    return is_page_extent(unmapped.pages);
+    return is_page_range(unmapped.pages);
 }
 inline bool is_sound(const Moved& moved) {
-    return is_page_extent(moved.pages);
+    return is_page_range(moved.pages);
 }
 inline bool is_sound(const Open& open) {
     return open.node.back() == '\0';
 }
 inline bool is_sound(const Map& map) {
-    return is_page_extent(map.pages) && is_page_extent({map.address, map.pages.length});
+    return is_page_range(map.pages) && is_page_range({map.address, map.pages.length});
 }
 inline bool is_sound(const Transfer& transfer) {
     return transfer.offset >= Transfer::at_position &&

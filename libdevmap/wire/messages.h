@@ -30,7 +30,7 @@ enum Role : std::uint32_t { client_role, inspector_role };
 enum Topic : std::uint32_t { status_topic, trace_topic };
 
 /// Bytes of a client's memory, or of a node.
-struct Extent {
+struct Range {
     std::uint64_t start;
     std::uint64_t length;
 };
@@ -62,7 +62,7 @@ struct AddChannel {
     std::uint32_t unused;
 };
 
-/// The mprotect engine's fault. The thread waits for a Grant or a Refuse.
+/// The mprotect engine's fault. The thread waits for a Install or a Refuse.
 struct Fault {
     static constexpr std::uint32_t tag = 5;
     std::uint64_t mapping;
@@ -75,7 +75,7 @@ struct Fault {
 struct Unmapped {
     static constexpr std::uint32_t tag = 6;
     std::uint64_t mapping;
-    Extent pages;
+    Range pages;
 };
 
 struct Done {
@@ -94,7 +94,7 @@ struct Inspect {
 struct Moved {
     static constexpr std::uint32_t tag = 9;
     std::uint64_t mapping;
-    Extent pages;
+    Range pages;
     std::uint64_t address;
 };
 
@@ -111,21 +111,21 @@ struct Welcome {
 };
 
 /// Give these pages their protection, then let the thread try again. The pages may be none.
-struct Grant {
+struct Install {
     static constexpr std::uint32_t tag = 33;
     std::uint64_t mapping;
-    Extent pages;
+    Range pages;
     std::uint64_t thread;
     std::uint64_t page; ///< The one that the thread waits for.
 };
 
 /// Make the next access to these pages fault.
-struct Revoke {
+struct Evict {
     static constexpr std::uint32_t tag = 34;
     std::uint32_t ticket;
     Engine engine;
     std::uint64_t mapping;
-    Extent pages;
+    Range pages;
 };
 
 /// Put other memory behind these pages, all invalid. Carries its descriptor.
@@ -134,7 +134,7 @@ struct Rebind {
     std::uint32_t ticket;
     Engine engine;
     std::uint64_t mapping;
-    Extent pages;
+    Range pages;
     std::uint64_t address; ///< Where the pages are, for the userfaultfd engine.
     std::uint64_t file_offset;
 };
@@ -154,7 +154,7 @@ struct Report {
     std::int32_t error;
 };
 
-using Order = std::variant<Welcome, Grant, Revoke, Rebind, Refuse, Report>;
+using Order = std::variant<Welcome, Install, Evict, Rebind, Refuse, Report>;
 
 // Requests: client to daemon, on a channel. The first six each begin a call.
 
@@ -165,13 +165,13 @@ struct Open {
     std::array<char, node_name_size> node;
 };
 
-/// The client has reserved `address`. A Piece for each handle comes before the Result.
+/// The client has reserved `address`. A Backing for each handle comes before the Result.
 struct Map {
     static constexpr std::uint32_t tag = 65;
     std::uint64_t open;
     std::uint64_t mapping;
     std::uint64_t address;
-    Extent pages;
+    Range pages;
     std::int32_t protection;
     std::int32_t flags;
     std::uint64_t engines; ///< Those that the client can use.
@@ -188,7 +188,7 @@ struct Transfer {
     static constexpr std::uint32_t tag = 67;
     static constexpr std::int64_t at_position = -1;
     std::uint64_t open;
-    Extent buffer;
+    Range buffer;
     std::int64_t offset;
     std::uint64_t is_write;
 };
@@ -231,9 +231,9 @@ struct Result {
 };
 
 /// Carries the descriptor of the memory behind these pages.
-struct Piece {
+struct Backing {
     static constexpr std::uint32_t tag = 97;
-    Extent pages; ///< The driver's segmap may have chosen others than were asked for.
+    Range pages; ///< The driver's segmap may have chosen others than were asked for.
     std::uint64_t address;
     std::uint64_t file_offset;
     std::int32_t max_protection;
@@ -242,21 +242,21 @@ struct Piece {
 
 struct CopyIn {
     static constexpr std::uint32_t tag = 98;
-    Extent buffer;
+    Range buffer;
 };
 
 /// The bytes follow in a packet of their own, so that the kernel can put them straight in place
 /// and report a bad address.
 struct CopyOut {
     static constexpr std::uint32_t tag = 99;
-    Extent buffer;
+    Range buffer;
 };
 
 struct Watched {
     static constexpr std::uint32_t tag = 100;
-    Extent addresses;
+    Range addresses;
 };
 
-using Reply = std::variant<Result, Piece, Watched, CopyIn, CopyOut>;
+using Reply = std::variant<Result, Backing, Watched, CopyIn, CopyOut>;
 
 } // namespace devmap::wire

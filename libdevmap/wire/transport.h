@@ -18,7 +18,7 @@ bool offer(int socket, const Message& message, int attachment = -1) {
 template <typename Message>
 int send(int socket, const Message& message, int attachment = -1, Bytes payload = {}) {
     const Encoded encoded(message);
-    // The kernel limits the descriptors that one user has in flight, and a crowd of clients that
+    // The kernel limits the descriptors that one user has in flight, and many clients that
     // start together can pass that limit until the daemon catches up.
     constexpr int patience = 10'000;
     constexpr timespec pause{.tv_nsec = 1'000'000};

@@ -13,7 +13,7 @@ void require(bool holds) {
         std::abort();
 }
 
-void check_pages(wire::Extent pages) {
+void check_pages(wire::Range pages) {
     std::int64_t end = 0;
     require(!__builtin_add_overflow(pages.start, pages.length, &end));
     require(pages.length != 0 && pages.start % os::page_size() == 0 &&

@@ -12,7 +12,7 @@ namespace {
 using Bytes = Properties::Bytes;
 using Type = Properties::Type;
 
-/// A comma would end the option.
+/// Stands between an array's elements, where a comma would end the setting.
 constexpr char separator = ':';
 
 std::vector<std::string> split(const std::string& text) {

@@ -14,7 +14,7 @@
 namespace devmap::ddi {
 namespace {
 
-/// The crash may be that a fiber ran out of its own.
+/// The handler has a stack to itself, since the crash may be that a fiber overflowed its own.
 std::array<std::byte, std::size_t{64} * 1024> handler_stack;
 
 /// The heap may be what broke, so this goes around the log, which allocates.
@@ -36,7 +36,7 @@ void on_crash(int number, siginfo_t* details, void* /*context*/) {
 } // namespace
 
 void name_crashing_drivers() {
-    // It has handlers of its own, which tell more.
+    // AddressSanitizer has handlers of its own, which tell more.
     if (has_address_sanitizer())
         return;
     const stack_t stack{.ss_sp = handler_stack.data(), .ss_size = handler_stack.size()};

@@ -8,7 +8,7 @@ namespace {
 
 constexpr std::chrono::milliseconds retry_interval{10};
 
-/// Most end at once, and the next can have their stacks.
+/// Most callbacks end at once, so starting a few at a time lets the next ones reuse their stacks.
 constexpr unsigned max_starts_at_once = 32;
 
 bool try_spawn(fiber::Task task) {

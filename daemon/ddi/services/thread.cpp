@@ -51,7 +51,7 @@ void Thread::release_all() {
 }
 
 void Thread::will_wait_for(kthread_t* const* holder, const char* call) {
-    // The chain has an end: whoever would have closed a cycle was stopped here.
+    // This loop ends, since a thread that would have closed a cycle of waits was stopped here.
     for (kthread_t* const* link = holder; link != nullptr && *link != nullptr;
          link = static_cast<Thread*>(*link)->awaited_) {
         if (*link == this)

@@ -243,11 +243,11 @@ TEST_CASE("the address map follows random unmaps and moves, and keeps neighbours
             for_each_page(range, [&](ClientAddress at) { taken.insert(model.extract(at)); });
             return taken;
         };
-        const auto flatten = [](const std::vector<core::Segment>& segments) {
+        const auto flatten = [](const std::vector<core::Region>& regions) {
             std::map<ClientAddress, Place> flat;
-            for (const core::Segment& segment : segments)
-                for_each_page(segment.addresses, [&](ClientAddress at) {
-                    flat[at] = {segment.mapping, segment.offset_of(at)};
+            for (const core::Region& region : regions)
+                for_each_page(region.addresses, [&](ClientAddress at) {
+                    flat[at] = {region.mapping, region.offset_of(at)};
                 });
             return flat;
         };
@@ -267,20 +267,20 @@ TEST_CASE("the address map follows random unmaps and moves, and keeps neighbours
                 REQUIRE((flatten(map.remove(range)) == take(range)));
             }
             if (choice == 1) {
-                const core::Segment added{range, MappingId{step},
-                                          DeviceOffset{dice.below(9) * page}};
+                const core::Region added{range, MappingId{step},
+                                         DeviceOffset{dice.below(9) * page}};
                 map.add(added);
                 model.merge(flatten({added}));
             }
 
-            const auto segments = map.segments();
-            REQUIRE((flatten(segments) == model));
-            const auto could_be_one = [](const core::Segment& a, const core::Segment& b) {
+            const auto regions = map.regions();
+            REQUIRE((flatten(regions) == model));
+            const auto could_be_one = [](const core::Region& a, const core::Region& b) {
                 return a.addresses.end == b.addresses.begin && a.mapping == b.mapping &&
                        a.pages().end == b.offset;
             };
-            REQUIRE((std::adjacent_find(segments.begin(), segments.end(), could_be_one) ==
-                     segments.end()));
+            REQUIRE((std::adjacent_find(regions.begin(), regions.end(), could_be_one) ==
+                     regions.end()));
         }
     }
 }

@@ -164,7 +164,7 @@ TEST_CASE("well-formed nonsense harms no one", "[uffd][container]") {
         wire::send(
             channel.get(),
             wire::Map{open, 1, 4096, {0, 8192}, read_write, MAP_SHARED, wire::mprotect_engine});
-        while (wire::receive<wire::Reply>(channel.get()).as<wire::Piece>() != nullptr) {
+        while (wire::receive<wire::Reply>(channel.get()).as<wire::Backing>() != nullptr) {
         }
         for (int i = 0; i < 6; ++i) {
             send_scrambled<wire::Fault, wire::Unmapped, wire::Moved, wire::Done>(client.socket,

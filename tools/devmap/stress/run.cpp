@@ -3,8 +3,8 @@
 #include "tools/devmap/shared/private_daemon.h"
 #include "tools/devmap/shared/terminal.h"
 #include "tools/devmap/stress/client.h"
-#include "tools/devmap/stress/crowd.h"
 #include "tools/devmap/stress/footprint.h"
+#include "tools/devmap/stress/population.h"
 
 #include <fmt/core.h>
 
@@ -44,17 +44,17 @@ private:
 };
 
 void run_clients(const Plan& plan, Ledger& ledger) {
-    Crowd crowd(ledger, static_cast<unsigned>(plan.clients), plan.seed, plan.engines,
-                hang_limit(plan));
+    Population population(ledger, static_cast<unsigned>(plan.clients), plan.seed, plan.engines,
+                          hang_limit(plan));
     Progress progress;
     const Clock::time_point start = Clock::now();
     do {
-        crowd.tend();
+        population.tend();
         std::this_thread::sleep_for(2ms);
         const std::chrono::duration<double> elapsed = Clock::now() - start;
         ledger.closing = elapsed.count() >= plan.seconds;
         progress.update(plan, ledger, elapsed);
-    } while (!ledger.has_violation() && !(ledger.closing && crowd.is_empty()));
+    } while (!ledger.has_violation() && !(ledger.closing && population.is_empty()));
 }
 
 /// This process stays clear of the device, so that no fault of the daemon's can hang it.

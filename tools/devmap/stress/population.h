@@ -14,14 +14,14 @@ namespace devmap::stress {
 
 using Clock = std::chrono::steady_clock;
 
-class Crowd {
+class Population {
 public:
     /// Clients take their $DEVMAP_ENGINE from `engines` in turn; with none they inherit ours.
-    Crowd(Ledger& ledger, unsigned clients, std::uint64_t seed, std::vector<std::string> engines,
-          Clock::duration hang_limit);
-    Crowd(const Crowd&) = delete;
+    Population(Ledger& ledger, unsigned clients, std::uint64_t seed,
+               std::vector<std::string> engines, Clock::duration hang_limit);
+    Population(const Population&) = delete;
     /// Kills whoever is left.
-    ~Crowd();
+    ~Population();
 
     /// Does what is due. Call it every few milliseconds. It starts no one once the ledger closes.
     void tend();

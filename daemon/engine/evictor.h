@@ -12,7 +12,8 @@ namespace devmap::engine {
 
 class MprotectEngine;
 
-/// Punches pages for the userfaultfd engine, with an eye to everyone else who maps them.
+/// Evicts pages from every process at once, by having the PageMover punch them out of their file.
+/// The userfaultfd engine evicts this way, and this class looks after the others who map the pages.
 ///
 /// A punch leaves a hole for an instant. A userfaultfd client that touches it waits, but an
 /// mprotect client would be given a fresh page, and its store would be overwritten. So no page is
@@ -21,7 +22,7 @@ class MprotectEngine;
 /// A punch also visits every process that maps the page, in use or not. So when a crowd of them has
 /// gone idle, the memory moves to a new file. Each client follows at its next fault, as after a
 /// remap.
-class Puncher {
+class Evictor {
 public:
     /// An mprotect handle that has pages installed.
     struct Bystander {
@@ -30,7 +31,7 @@ public:
         std::shared_ptr<core::Handle> handle;
     };
 
-    explicit Puncher(os::Bus& bus) : mover_(bus) {}
+    explicit Evictor(os::Bus& bus) : mover_(bus) {}
 
     bool works() const { return mover_.works(); }
     std::size_t capacity() const { return mover_.capacity(); }
@@ -43,7 +44,7 @@ public:
     bool has_bystanders(const core::Handle& handle, PageRange pages) const;
     /// Has bystanders give the pages up, for now, and punches them. Returns false if one has not by
     /// the deadline. Does not sleep if there is none.
-    bool punch(const core::Handle& handle, PageRange pages, Instant deadline);
+    bool evict_everywhere(const core::Handle& handle, PageRange pages, Instant deadline);
 
 private:
     bool should_leave_crowd(const core::Handle& unloaded);

@@ -1,4 +1,4 @@
-#include "tools/devmap/stress/crowd.h"
+#include "tools/devmap/stress/population.h"
 
 #include "common/error.h"
 #include "tools/devmap/stress/client.h"
@@ -16,8 +16,8 @@ namespace devmap::stress {
 
 using std::chrono::milliseconds;
 
-Crowd::Crowd(Ledger& ledger, unsigned clients, std::uint64_t seed, std::vector<std::string> engines,
-             Clock::duration hang_limit)
+Population::Population(Ledger& ledger, unsigned clients, std::uint64_t seed,
+                       std::vector<std::string> engines, Clock::duration hang_limit)
     : ledger_(ledger), random_(seed), engines_(std::move(engines)), hang_limit_(hang_limit) {
     // A child that outlives its parent becomes ours to reap.
     if (::prctl(PR_SET_CHILD_SUBREAPER, 1) != 0)
@@ -26,7 +26,7 @@ Crowd::Crowd(Ledger& ledger, unsigned clients, std::uint64_t seed, std::vector<s
         clients_.emplace_back(random_.next());
 }
 
-Crowd::~Crowd() {
+Population::~Population() {
     for (const Client& client : clients_) {
         if (client.group != 0)
             ::kill(-client.group, SIGKILL);
@@ -35,7 +35,7 @@ Crowd::~Crowd() {
         reap(client, 0);
 }
 
-void Crowd::tend() {
+void Population::tend() {
     for (unsigned number = 0; number < clients_.size(); ++number) {
         Client& client = clients_[number];
         reap(client, WNOHANG);
@@ -48,12 +48,12 @@ void Crowd::tend() {
         stop_someone();
 }
 
-bool Crowd::is_empty() const {
+bool Population::is_empty() const {
     return std::all_of(clients_.begin(), clients_.end(),
                        [](const Client& client) { return client.group == 0; });
 }
 
-void Crowd::start(Client& client, unsigned number) {
+void Population::start(Client& client, unsigned number) {
     const std::uint64_t seed = client.random.next();
     const pid_t leader = ::fork();
     if (leader < 0)
@@ -81,7 +81,7 @@ void Crowd::start(Client& client, unsigned number) {
     ledger_.count(Event::process);
 }
 
-void Crowd::reap(Client& client, int options) {
+void Population::reap(Client& client, int options) {
     while (client.group != 0) {
         int status = 0;
         const pid_t ended = TEMP_FAILURE_RETRY(::waitpid(-client.group, &status, options));
@@ -96,12 +96,12 @@ void Crowd::reap(Client& client, int options) {
     }
 }
 
-void Crowd::signal(const Client& client, int number) {
+void Population::signal(const Client& client, int number) {
     const bool leader_alone = client.leader_is_alive && random_.one_in(2);
     ::kill(leader_alone ? client.group : -client.group, number);
 }
 
-void Crowd::watch(Client& client, unsigned number) {
+void Population::watch(Client& client, unsigned number) {
     const Clock::time_point now = Clock::now();
     if (client.kill_at && now >= *client.kill_at) {
         signal(client, SIGKILL);
@@ -122,7 +122,7 @@ void Crowd::watch(Client& client, unsigned number) {
 }
 
 // On the mprotect engine a stopped owner holds up everyone, so stops are short and one at a time.
-void Crowd::stop_someone() {
+void Population::stop_someone() {
     Client& client = clients_[random_.below(static_cast<unsigned>(clients_.size()))];
     if (client.group == 0)
         return;

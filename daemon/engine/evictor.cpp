@@ -1,16 +1,16 @@
-#include "daemon/engine/puncher.h"
+#include "daemon/engine/evictor.h"
 
 #include "daemon/engine/mprotect_engine.h"
 
 namespace devmap::engine {
 
-void Puncher::add(const Bystander& bystander) {
+void Evictor::add(const Bystander& bystander) {
     const core::Handle* handle = bystander.handle.get();
     if (handle->backing.memory->is_watchable())
         bystanders_[handle->backing.memory.get()].try_emplace(handle, bystander);
 }
 
-void Puncher::remove(const core::Handle& handle) {
+void Evictor::remove(const core::Handle& handle) {
     const auto entry = bystanders_.find(handle.backing.memory.get());
     if (entry == bystanders_.end())
         return;
@@ -19,12 +19,12 @@ void Puncher::remove(const core::Handle& handle) {
         bystanders_.erase(entry);
 }
 
-bool Puncher::has_bystanders(const core::Handle& handle, PageRange pages) const {
+bool Evictor::has_bystanders(const core::Handle& handle, PageRange pages) const {
     return find_bystander(*handle.backing.memory, handle.memory_offset(pages.begin),
                           pages.length()) != nullptr;
 }
 
-bool Puncher::punch(const core::Handle& handle, PageRange pages, Instant deadline) {
+bool Evictor::evict_everywhere(const core::Handle& handle, PageRange pages, Instant deadline) {
     const auto memory = handle.backing.memory;
     const std::uint64_t offset = handle.memory_offset(pages.begin);
     while (const Bystander* found = find_bystander(*memory, offset, pages.length())) {
@@ -43,7 +43,7 @@ bool Puncher::punch(const core::Handle& handle, PageRange pages, Instant deadlin
     return mover_.move(*memory, offset, pages.length(), PageMover::To::same_file);
 }
 
-bool Puncher::should_leave_crowd(const core::Handle& unloaded) {
+bool Evictor::should_leave_crowd(const core::Handle& unloaded) {
     const os::DeviceMemory& memory = *unloaded.backing.memory;
     const auto size = static_cast<std::size_t>(memory.file_token().use_count());
     if (size < core::Crowd::least || memory.bytes().size() > capacity())
@@ -56,7 +56,7 @@ bool Puncher::should_leave_crowd(const core::Handle& unloaded) {
            find_bystander(memory, 0, os::round_up_to_page(memory.bytes().size())) == nullptr;
 }
 
-const Puncher::Bystander* Puncher::find_bystander(const os::DeviceMemory& memory,
+const Evictor::Bystander* Evictor::find_bystander(const os::DeviceMemory& memory,
                                                   std::uint64_t offset,
                                                   std::uint64_t length) const {
     const auto entry = bystanders_.find(&memory);
