@@ -68,11 +68,14 @@ driver_option_sources = files('server/driver_option.cpp')
 
 devmapd = executable(
   'devmapd',
-  'engine/link.cpp',
-  'engine/mprotect_engine.cpp',
-  'engine/page_mover.cpp',
-  'engine/proc_thread_watch.cpp',
+  'engine/engines.cpp',
   'engine/evictor.cpp',
+  'engine/lease_check.cpp',
+  'engine/mprotect_engine.cpp',
+  'engine/order_queue.cpp',
+  'engine/page_mover.cpp',
+  'engine/peer.cpp',
+  'engine/proc_thread_watch.cpp',
   'engine/uffd_engine.cpp',
   'fiber/fiber.cpp',
   'fiber/scheduler.cpp',

@@ -1,6 +1,7 @@
 // The boundary between what a page's state should be and how a client is made to feel it.
 #pragma once
 
+#include "daemon/core/address_map.h"
 #include "daemon/core/handle.h"
 
 #include <string_view>
@@ -25,8 +26,24 @@ class Engine {
 public:
     virtual ~Engine() = default;
     virtual std::string_view name() const = 0;
-    /// Whether it works on hardware and ordinary files too.
-    virtual bool takes_any_memory() const = 0;
+    /// The bit by which the client knows it.
+    virtual std::uint32_t id() const = 0;
+    /// Whether a new mapping of this client can use it.
+    virtual bool is_ready() const = 0;
+    /// Whether it works on memory that userfaultfd can or cannot watch.
+    virtual bool can_serve(bool is_watchable) const = 0;
+
+    /// Sleeps until the listener has been told of every munmap and mremap that the client has made.
+    /// Returns false if the client disconnects first.
+    virtual bool catch_up() = 0;
+    /// The client is about to map `whole`, a new mapping. Call this straight after `catch_up`.
+    virtual void place(const Region& whole) = 0;
+    /// The client says that it no longer has `pages` of the mapping that was placed as `whole`.
+    virtual void withdraw(const Region& whole, PageRange pages) = 0;
+    /// The client is about to fork, and `childs` is the engine with this id in the child. Returns
+    /// the addresses that the child inherits, of those that the client cannot know by itself. Call
+    /// this straight after `catch_up`.
+    virtual std::vector<AddressRange> fork(Engine& childs) = 0;
 
     /// Installs the faulting page, and as many of `window` as it likes, and wakes the thread. The
     /// caller has just checked that they are all valid, so this never sleeps.
@@ -39,7 +56,7 @@ public:
 
     /// Has the thread try its access again.
     virtual void retry(const Fault& fault) = 0;
-    /// Gives the thread SIGBUS. On a fiber, sleeps until that is done, and `retry` must follow.
+    /// Ends the thread's wait with SIGBUS. On a fiber, sleeps until that is done.
     virtual void refuse(const Fault& fault) = 0;
 };
 

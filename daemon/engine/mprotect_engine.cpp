@@ -20,26 +20,26 @@ wire::Evict evict_order(MappingId mapping, PageRange pages) {
 
 } // namespace
 
-core::Fault MprotectEngine::to_fault(const wire::Fault& notice) {
+void MprotectEngine::on_notice(const wire::Fault& notice) {
     core::Fault fault{ThreadId{notice.thread}, MappingId{notice.mapping},
                       DeviceOffset{notice.offset}};
     if (notice.protection == PROT_WRITE)
         fault.kind = core::AccessKind::write;
     else if (notice.protection == PROT_EXEC)
         fault.kind = core::AccessKind::execute;
-    return fault;
+    listener_.on_fault(*this, fault);
 }
 
 core::Attempt MprotectEngine::install(const core::Fault& fault,
                                       const std::shared_ptr<core::Handle>& handle,
                                       PageRange window) {
-    if (!link_->is_connected())
+    if (!link_.orders->is_connected())
         return core::Attempt::done;
     if (evictor_.is_clearing(*handle->backing.memory))
         return core::Attempt::not_yet;
     evictor_.add({shared_from_this(), fault.mapping, handle});
     handle->installed.add(window);
-    link_->send(
+    link_.orders->send(
         wire::Install{raw(fault.mapping), to_wire(window), raw(fault.thread), raw(fault.page)});
     return core::Attempt::done;
 }
@@ -47,7 +47,7 @@ core::Attempt MprotectEngine::install(const core::Fault& fault,
 void MprotectEngine::evict(MappingId mapping, core::Handle& handle, PageRange pages) {
     if (const auto installed = handle.installed.hull_in(pages)) {
         const Eviction eviction(handle);
-        Link::Question order(*link_, evict_order(mapping, *installed));
+        OrderQueue::Question order(*link_.orders, evict_order(mapping, *installed));
         wait_for_owner(order);
     }
     forget(handle, pages);
@@ -56,37 +56,37 @@ void MprotectEngine::evict(MappingId mapping, core::Handle& handle, PageRange pa
 bool MprotectEngine::try_evict(MappingId mapping, core::Handle& handle, PageRange pages,
                                Instant deadline) {
     // Orders would pile up for a client that is stopped.
-    if (link_->is_connected() && link_->is_behind()) {
+    if (link_.orders->is_connected() && link_.orders->is_behind()) {
         fiber::sleep_for(100us);
         return false;
     }
     const Eviction eviction(handle);
-    Link::Question order(*link_, evict_order(mapping, pages));
+    OrderQueue::Question order(*link_.orders, evict_order(mapping, pages));
     if (!has_evicted(order, deadline))
         return false;
     forget(handle, pages);
     return true;
 }
 
-bool MprotectEngine::has_evicted(Link::Question& order, Instant deadline) {
+bool MprotectEngine::has_evicted(OrderQueue::Question& order, Instant deadline) {
     const auto answer = order.answer(deadline);
     if (!answer || *answer == 0)
         return answer.has_value();
     // It cannot give up some pages, so it must give up all.
-    link_->disconnect();
-    return link_->wait_until_gone(deadline);
+    link_.orders->disconnect();
+    return link_.lease->wait_until_gone(deadline);
 }
 
-void MprotectEngine::wait_for_owner(Link::Question& order) {
+void MprotectEngine::wait_for_owner(OrderQueue::Question& order) {
     const Instant start = Clock::now();
     if (has_evicted(order, start + std::min(suspicious_delay, patience_.value_or(Duration::max()))))
         return;
-    const std::string owner = link_->describe();
+    const std::string owner = link_.peer->describe();
     log::warning("{} is in the way: it uses the mprotect engine and has not given up its pages. If "
                  "it is stopped, continue it{}",
                  owner, patience_ ? "" : "; --kill-stuck-owner would end it");
     if (patience_ && !has_evicted(order, start + *patience_)) {
-        if (const int error = link_->kill())
+        if (const int error = link_.peer->kill())
             log::error("cannot kill {}: {}", owner, std::strerror(error));
         else
             log::warning("killed {}, which was in the way for too long", owner);
@@ -103,18 +103,18 @@ void MprotectEngine::forget(core::Handle& handle, PageRange pages) {
 
 core::Attempt MprotectEngine::rebind(const core::Fault& fault, core::Handle& handle) {
     const PageRange pages = *handle.stale.run_at(fault.page);
-    return order_rebind(*link_, handle,
+    return order_rebind(*link_.orders, handle,
                         {.engine = wire::mprotect_engine, .mapping = raw(fault.mapping)}, pages);
 }
 
 void MprotectEngine::retry(const core::Fault& fault) {
-    link_->send(wire::Install{.thread = raw(fault.thread)});
+    link_.orders->send(wire::Install{.thread = raw(fault.thread)});
 }
 
 void MprotectEngine::refuse(const core::Fault& fault) {
-    Link::Question refusal(*link_, wire::Refuse{.engine = wire::mprotect_engine,
-                                                .thread = raw(fault.thread),
-                                                .page = raw(fault.page)});
+    OrderQueue::Question refusal(*link_.orders, wire::Refuse{.engine = wire::mprotect_engine,
+                                                             .thread = raw(fault.thread),
+                                                             .page = raw(fault.page)});
     if (fiber::current_fiber() != nullptr)
         refusal.answer();
 }

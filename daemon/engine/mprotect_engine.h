@@ -11,13 +11,25 @@ class MprotectEngine final : public core::Engine,
                              public std::enable_shared_from_this<MprotectEngine> {
 public:
     /// `patience` is how long an owner may be in the way before it is killed, if ever.
-    MprotectEngine(std::shared_ptr<Link> link, Evictor& evictor, std::optional<Duration> patience)
-        : link_(std::move(link)), evictor_(evictor), patience_(patience) {}
+    MprotectEngine(Link link, Evictor& evictor, core::EngineListener& listener,
+                   std::optional<Duration> patience)
+        : link_(std::move(link)), evictor_(evictor), listener_(listener), patience_(patience) {}
 
-    static core::Fault to_fault(const wire::Fault& notice);
+    void on_notice(const wire::Fault& notice);
 
     std::string_view name() const override { return "mprotect"; }
-    bool takes_any_memory() const override { return true; }
+    std::uint32_t id() const override { return wire::mprotect_engine; }
+    bool is_ready() const override { return true; }
+    bool can_serve(bool /*is_watchable*/) const override { return true; }
+
+    // The client keeps its own table of where its mappings are, and its notices arrive in order.
+    bool catch_up() override { return true; }
+    void place(const core::Region& /*whole*/) override {}
+    void withdraw(const core::Region& whole, PageRange pages) override {
+        listener_.on_unmap(whole.mapping, pages);
+    }
+    std::vector<AddressRange> fork(core::Engine& /*childs*/) override { return {}; }
+
     core::Attempt install(const core::Fault& fault, const std::shared_ptr<core::Handle>& handle,
                           PageRange window) override;
     void evict(MappingId mapping, core::Handle& handle, PageRange pages) override;
@@ -29,12 +41,13 @@ public:
     bool try_evict(MappingId mapping, core::Handle& handle, PageRange pages, Instant deadline);
 
 private:
-    bool has_evicted(Link::Question& order, Instant deadline);
-    void wait_for_owner(Link::Question& order);
+    bool has_evicted(OrderQueue::Question& order, Instant deadline);
+    void wait_for_owner(OrderQueue::Question& order);
     void forget(core::Handle& handle, PageRange pages);
 
-    std::shared_ptr<Link> link_;
+    Link link_;
     Evictor& evictor_;
+    core::EngineListener& listener_;
     std::optional<Duration> patience_;
 };
 

@@ -7,7 +7,7 @@ namespace devmap::engine {
 std::optional<core::ThreadWatch::Sample> ProcThreadWatch::sample(ThreadId thread) {
     if (thread != thread_) {
         thread_ = thread;
-        statistics_ = os::open_proc(link_->pid(), "task/", raw(thread), "/schedstat");
+        statistics_ = os::open_proc(peer_->pid(), "task/", raw(thread), "/schedstat");
     }
     std::array<char, 80> buffer{};
     const std::string_view text = os::read_text(statistics_, buffer);
@@ -27,7 +27,7 @@ core::ThreadWatch::State ProcThreadWatch::state(ThreadId thread) {
     // "812 (name) R ...", where the name may hold anything.
     std::array<char, 64> buffer{};
     const std::string_view text =
-        os::read_text(os::open_proc(link_->pid(), "task/", raw(thread), "/stat"), buffer);
+        os::read_text(os::open_proc(peer_->pid(), "task/", raw(thread), "/stat"), buffer);
     const std::size_t name_end = text.rfind(") ");
     const std::string_view rest =
         name_end == std::string_view::npos ? "" : text.substr(name_end + 2);

@@ -78,7 +78,7 @@ void UffdEngine::on_page_fault(const uffd_msg& event) {
         fault.page = DeviceOffset{raw(fault.address)};
     }
     // A client that was sent away waits until its library has replaced its mappings.
-    if (link_->is_connected())
+    if (link_.orders->is_connected())
         listener_->on_fault(*this, fault);
 }
 
@@ -120,21 +120,36 @@ void UffdEngine::report(const std::vector<core::Region>& removed) {
 }
 
 bool UffdEngine::catch_up() {
-    for (fiber::Backoff backoff; link_->is_connected(); backoff.sleep()) {
+    for (fiber::Backoff backoff; link_.orders->is_connected(); backoff.sleep()) {
         if (!is_started() || (!is_rebinding_ && !uffd::is_changing(descriptor())))
             return true;
     }
     return false;
 }
 
-void UffdEngine::place(const core::Region& region) {
-    report(layout_.remove(region.addresses));
-    layout_.add(region);
+void UffdEngine::place(const core::Region& whole) {
+    report(layout_.remove(whole.addresses));
+    layout_.add(whole);
 }
 
-void UffdEngine::inherit(const UffdEngine& parent) {
-    layout_ = parent.layout_;
-    has_moved_ = parent.has_moved_;
+void UffdEngine::withdraw(const core::Region& whole, PageRange /*pages*/) {
+    // The kernel reports every munmap, so the client speaks only of a mapping that it could not
+    // make.
+    report(layout_.remove(whole.addresses));
+}
+
+std::vector<AddressRange> UffdEngine::fork(core::Engine& childs) {
+    auto& heir = static_cast<UffdEngine&>(childs);
+    heir.layout_ = layout_;
+    heir.has_moved_ = has_moved_;
+    std::vector<AddressRange> runs;
+    for (const core::Region& region : layout_.regions()) {
+        if (!runs.empty() && runs.back().end == region.addresses.begin)
+            runs.back().end = region.addresses.end;
+        else
+            runs.push_back(region.addresses);
+    }
+    return runs;
 }
 
 const core::Region* UffdEngine::region_of(const core::Fault& fault) const {
@@ -149,7 +164,7 @@ core::Attempt UffdEngine::install(const core::Fault& fault,
     if (is_rebinding_)
         return core::Attempt::not_yet;
     const core::Region* region = region_of(fault);
-    if (region == nullptr || !link_->is_connected()) {
+    if (region == nullptr || !link_.orders->is_connected()) {
         retry(fault);
         return core::Attempt::done;
     }
@@ -205,7 +220,7 @@ void UffdEngine::evict(MappingId mapping, core::Handle& handle, PageRange pages)
     fiber::Backoff backoff;
     bool may_ask = true;
     while (const auto run = handle.installed.first_in(pages)) {
-        if (link_->is_gone()) {
+        if (link_.lease->is_gone()) {
             handle.installed.remove(pages);
             break;
         }
@@ -235,10 +250,10 @@ void UffdEngine::evict(MappingId mapping, core::Handle& handle, PageRange pages)
 
 bool UffdEngine::ask_to_evict(MappingId mapping, PageRange pages, Duration patience) {
     // An mremap may have gone round the client's table. A client that is behind may be stopped.
-    if (!sees_unmaps_ || has_moved_ || link_->is_behind() || !link_->is_connected())
+    if (!sees_unmaps_ || has_moved_ || link_.orders->is_behind() || !link_.orders->is_connected())
         return false;
-    Link::Question drop(
-        *link_,
+    OrderQueue::Question drop(
+        *link_.orders,
         wire::Evict{.engine = wire::uffd_engine, .mapping = raw(mapping), .pages = to_wire(pages)});
     return drop.answer(Clock::now() + patience) == 0;
 }
@@ -251,39 +266,41 @@ core::Attempt UffdEngine::rebind(const core::Fault& fault, core::Handle& handle)
         return core::Attempt::failed;
     const PageRange pages = handle.stale.run_at(fault.page)->clipped_to(region->pages());
     is_rebinding_ = true;
-    const core::Attempt attempt = order_rebind(*link_, handle,
+    const core::Attempt attempt = order_rebind(*link_.orders, handle,
                                                {.engine = wire::uffd_engine,
                                                 .mapping = raw(fault.mapping),
                                                 .address = raw(region->address_of(pages.begin))},
                                                pages);
     is_rebinding_ = false;
-    if (link_->is_connected())
+    if (link_.orders->is_connected())
         apply_held_events();
     return attempt;
 }
 
 void UffdEngine::retry(const core::Fault& fault) {
-    if (link_->is_connected())
+    if (link_.orders->is_connected())
         uffd::wake(descriptor(), raw(fault.address), os::page_size());
 }
 
 void UffdEngine::refuse(const core::Fault& fault) {
-    const bool can_sleep = fiber::current_fiber() != nullptr;
-    if (can_sleep) {
-        // The page may have been unmapped or moved, or a move may be about to explain it.
-        if (!catch_up())
-            return;
-        const bool is_still_there = fault.mapping == MappingId{}
-                                        ? layout_.find(fault.address) == nullptr
-                                        : region_of(fault) != nullptr;
-        if (!is_still_there || !uffd::is_watched(descriptor(), raw(fault.address), os::page_size()))
-            return;
+    const wire::Refuse order{
+        .engine = wire::uffd_engine, .thread = raw(fault.thread), .page = raw(fault.address)};
+    if (fiber::current_fiber() == nullptr) {
+        const OrderQueue::Question unanswered(*link_.orders, order);
+        return;
     }
-    Link::Question refusal(*link_, wire::Refuse{.engine = wire::uffd_engine,
-                                                .thread = raw(fault.thread),
-                                                .page = raw(fault.address)});
-    if (can_sleep)
-        refusal.answer();
+    if (is_still_there(fault))
+        OrderQueue::Question(*link_.orders, order).answer();
+    retry(fault);
+}
+
+bool UffdEngine::is_still_there(const core::Fault& fault) {
+    // The page may have been unmapped or moved, or a move may be about to explain it.
+    if (!catch_up())
+        return false;
+    const bool is_same = fault.mapping == MappingId{} ? layout_.find(fault.address) == nullptr
+                                                      : region_of(fault) != nullptr;
+    return is_same && uffd::is_watched(descriptor(), raw(fault.address), os::page_size());
 }
 
 } // namespace devmap::engine

@@ -41,8 +41,12 @@ void Access::serve() {
 
     // No SIGBUS is due if the mapping has changed meanwhile, or if another fault has installed the
     // page: the thread tries again, and meets whatever is there now.
-    if (outcome == Outcome::refuse && !is_overtaken_ && !fiber->is_interrupted())
+    if (outcome == Outcome::refuse && !is_overtaken_ && !fiber->is_interrupted()) {
         refuse(handle.get());
+        // The thread has been woken. It waits again only if it has faulted a second time.
+        if (!has_absorbed_repeat_)
+            return;
+    }
     if (outcome != Outcome::delivered)
         engine_->retry(fault_);
 }
@@ -211,6 +215,7 @@ bool Access::absorbs(const core::Fault& other) {
         other.page != fault_.page || other.address != fault_.address)
         return false;
     is_overtaken_ = false;
+    has_absorbed_repeat_ = true;
     return true;
 }
 

@@ -68,6 +68,7 @@ private:
     bool is_switching_ = false;
     bool was_loaded_ = false;
     bool is_overtaken_ = false;
+    bool has_absorbed_repeat_ = false;
 };
 
 } // namespace devmap::ddi

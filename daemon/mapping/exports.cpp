@@ -100,8 +100,8 @@ int remap(const char* call, Handle& handle, Source source, uint_t max_protection
         (handle.setup.protection & ~backing->max_protection) != 0)
         return failure;
     // The mapping's engine was chosen for the memory of the handle's own device.
-    if (!backing || (!backing->memory->is_watchable() && handle.mapping->engine &&
-                     !handle.mapping->engine->takes_any_memory()))
+    if (!backing || (handle.mapping->engine &&
+                     !handle.mapping->engine->can_serve(backing->memory->is_watchable())))
         return failure;
 
     const auto keep = handle.shared_from_this();

@@ -84,6 +84,11 @@ struct Mapping {
     /// What the client has unmapped and the driver has yet to hear of, oldest first.
     std::list<PageRange> holes;
 
+    /// All that mmap made, where it made it.
+    core::Region whole() const {
+        return {AddressRange::of(address, pages.length()), id, pages.begin};
+    }
+
     bool is_about_to_cut(const Handle& handle) const {
         return std::any_of(holes.begin(), holes.end(),
                            [&handle](PageRange hole) { return hole.overlaps(handle.pages); });

@@ -19,10 +19,8 @@ Mapping* Process::find_mapping(MappingId id) const {
 
 void Process::add_mapping(const std::shared_ptr<Mapping>& mapping) {
     mappings_.emplace(mapping->id, mapping);
-    mapping->handles.for_each(core::all_pages, [this](const auto& handle) {
-        ++handle_count_;
-        ++handles_per_device_[&handle->device()];
-    });
+    mapping->handles.for_each(
+        core::all_pages, [this](const auto& handle) { ++handles_per_device_[&handle->device()]; });
     if (is_exiting_)
         on_unmap(mapping->id, core::all_pages);
 }
@@ -77,6 +75,13 @@ void Process::on_fault(core::Engine& engine, const core::Fault& fault) {
     ++mapper_.pending_faults;
 }
 
+std::size_t Process::handle_count() const {
+    std::size_t total = 0;
+    for (const auto& [device, count] : handles_per_device_)
+        total += count;
+    return total;
+}
+
 bool Process::has_room_for_fault() const {
     return accesses_.size() < mapper_.options().max_faults &&
            (mapper_.pending_faults < max_faults_in_all || accesses_.size() < faults_always_allowed);
@@ -124,7 +129,7 @@ bool Process::note_switch(const core::Fault& fault) {
 
 std::vector<std::shared_ptr<Handle>> Process::handles_by_address() const {
     std::vector<std::shared_ptr<Handle>> all;
-    all.reserve(handle_count_);
+    all.reserve(handle_count());
     for (const auto& [id, mapping] : mappings_)
         mapping->handles.for_each(core::all_pages,
                                   [&all](const auto& handle) { all.push_back(handle); });

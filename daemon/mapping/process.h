@@ -29,7 +29,7 @@ public:
     void add_mapping(const std::shared_ptr<Mapping>& mapping);
     /// The number of its handles, and of the cuts that will make more. Only a client that lies
     /// about its unmaps can have very many.
-    std::size_t weight() const { return handle_count_ + cuts_.size(); }
+    std::size_t weight() const { return handle_count() + cuts_.size(); }
 
     void on_fault(core::Engine& engine, const core::Fault& fault) override;
     void on_unmap(MappingId id, PageRange pages) override;
@@ -77,6 +77,7 @@ public:
     bool note_switch(const core::Fault& fault);
 
 private:
+    std::size_t handle_count() const;
     bool has_room_for_fault() const;
     void finish(std::list<Access>::iterator access);
 
@@ -90,7 +91,6 @@ private:
 
     std::map<MappingId, std::shared_ptr<Mapping>> mappings_;
     std::map<Device*, std::size_t> handles_per_device_;
-    std::size_t handle_count_ = 0;
 
     std::list<Access> accesses_;
     std::list<Access> spare_accesses_; ///< One at most, so that the usual fault allocates nothing.

@@ -119,10 +119,8 @@ void Process::cut(Mapping& mapping, const std::shared_ptr<Handle>& handle, PageR
             piece->catch_up_with(*handle, rebindings);
             mapping.handles.add(piece);
             ++on_device;
-            ++handle_count_;
         }
     }
-    --handle_count_;
     if (--on_device == 0)
         mapper_.gate_of(handle->device()).release(*this);
 }

@@ -52,7 +52,7 @@ public:
         ddi::OpenResult opened = server_.kernel().open(request.node.data(), request.flags, caller_);
         if (opened.error != 0)
             return failure(opened.error);
-        if (!client_.link().is_connected())
+        if (!client_.link().orders->is_connected())
             return failure(EIO);
         server_.descriptors().add(name.open, {.node = std::move(opened.node),
                                               .node_name = request.node.data(),
@@ -64,7 +64,7 @@ public:
 
     Answer operator()(const wire::Map& request) {
         const auto entry = descriptor(request.open);
-        if (!entry || !client_.link().has_lease())
+        if (!entry || !client_.link().lease->is_set())
             return failure(EBADF);
         if (!server_.has_memory_to_spare())
             return failure(ENOMEM);
@@ -77,7 +77,7 @@ public:
                            .node = entry->node,
                            .node_name = entry->node_name,
                            .pick_engine = [&](bool is_watchable) {
-                               return client_.pick_engine(request.engines, is_watchable);
+                               return client_.engines().pick(request.engines, is_watchable);
                            }});
         if (const int error = call.run())
             return failure(error);
@@ -139,17 +139,10 @@ public:
             return failure(ENFILE);
         if (const int error = server_.room_for_client(theirs.get()))
             return failure(error);
-        if (!client_.uffd().catch_up())
+        if (!client_.engines().catch_up())
             return failure(EIO);
-
-        const std::vector<core::Region> regions = client_.uffd().layout().regions();
-        client_.fork(std::move(ours));
-        for (auto next = regions.begin(); next != regions.end();) {
-            AddressRange run = next->addresses;
-            for (++next; next != regions.end() && next->addresses.begin == run.end; ++next)
-                run.end = next->addresses.end;
+        for (const AddressRange run : client_.fork(std::move(ours)))
             channel_.send(wire::Watched{{raw(run.begin), run.length()}});
-        }
         return {.attachment = std::move(theirs)};
     }
 
@@ -166,27 +159,22 @@ private:
 
     /// Sends the client the memory behind each handle.
     bool hand_over(const ddi::Mapping& mapping) {
-        const bool is_watched = mapping.engine.get() == &client_.uffd();
-        if (is_watched) {
-            if (!client_.uffd().catch_up())
-                return false;
-            client_.uffd().place({AddressRange::of(mapping.address, mapping.pages.length()),
-                                  mapping.id, mapping.pages.begin});
-        }
+        if (!mapping.engine->catch_up())
+            return false;
+        mapping.engine->place(mapping.whole());
         bool is_sent = true;
         mapping.handles.for_each(core::all_pages, [&](const auto& handle) {
             const core::Backing backing = handle->backing;
             handle->follow_file(backing.memory->file_token());
             handle->stale = {};
-            is_sent =
-                is_sent &&
-                channel_.send(
-                    wire::Backing{.pages = engine::to_wire(handle->pages),
-                                  .address = raw(handle->address),
-                                  .file_offset = backing.memory->file_offset() + backing.offset,
-                                  .max_protection = backing.max_protection,
-                                  .engine = is_watched ? wire::uffd_engine : wire::mprotect_engine},
-                    backing.memory->descriptor());
+            is_sent = is_sent &&
+                      channel_.send(wire::Backing{.pages = engine::to_wire(handle->pages),
+                                                  .address = raw(handle->address),
+                                                  .file_offset = backing.memory->file_offset() +
+                                                                 backing.offset,
+                                                  .max_protection = backing.max_protection,
+                                                  .engine = wire::Engine{mapping.engine->id()}},
+                                    backing.memory->descriptor());
         });
         return is_sent;
     }
@@ -206,8 +194,8 @@ Answer serve_call(Client& client, Channel& channel, const wire::Request& request
         client.process().wait_for_unmaps();
         return std::visit(Call(client, channel), request);
     } catch (const std::exception& error) {
-        log::complain(
-            fmt::format("cannot serve a call of {}: {}", client.link().describe(), error.what()));
+        log::complain(fmt::format("cannot serve a call of {}: {}", client.link().peer->describe(),
+                                  error.what()));
         return failure(ENOMEM);
     }
 }

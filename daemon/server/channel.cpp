@@ -137,7 +137,7 @@ void Channel::close_if_in_the_way() {
         return;
     log::complain(fmt::format("{} does not answer a copy while the driver holds a lock that others "
                               "need; failing its call",
-                              client_.link().describe()));
+                              client_.link().peer->describe()));
     client_.remove_channel(*this);
 }
 

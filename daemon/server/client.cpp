@@ -4,7 +4,6 @@
 #include "daemon/server/channel.h"
 #include "daemon/server/server.h"
 #include "libdevmap/os/lease.h"
-#include "libdevmap/os/userfaultfd.h"
 
 namespace devmap::daemon {
 namespace {
@@ -20,57 +19,46 @@ constexpr std::size_t max_weight = std::size_t{1} << 17;
 } // namespace
 
 Client::Client(Server& server, ProcessId id, os::Descriptor socket, const ucred& credentials)
-    : server_(server), link_(std::make_shared<engine::Link>(std::move(socket))),
+    : server_(server), link_(std::move(socket)),
       process_(std::make_shared<ddi::Process>(
           server.mapper(), ddi::Identity(id, credentials.pid, credentials.uid, credentials.gid),
-          std::make_shared<engine::ProcThreadWatch>(link_))),
-      uffd_(std::make_shared<engine::UffdEngine>(link_, server.evictor(), *process_)),
-      mprotect_(std::make_shared<engine::MprotectEngine>(link_, server.evictor(),
-                                                         server.options().kill_stuck_owner)) {}
+          std::make_shared<engine::ProcThreadWatch>(link_.peer))),
+      engines_(link_, server.evictor(), *process_, server.options().kill_stuck_owner) {}
 
 void Client::start() {
     if (has_ended_)
         return;
-    connection_watch_ =
-        ControlWatch(server_.loop(), link_->socket(), [this] { read_notices(some_notices); });
+    connection_watch_ = ControlWatch(server_.loop(), link_.orders->socket(),
+                                     [this] { read_notices(some_notices); });
     learn_pid(process_->identity().pid());
 }
 
 void Client::learn_pid(pid_t pid) {
     if (pid <= 0)
         return;
-    link_->set_pid(pid);
+    link_.peer->set_pid(pid);
     process_->identity().set_pid(pid);
     server_.tracer().record_client(core::TraceEvent::Kind::connect, process_->id());
     // The connection does not end with the process if a child made by clone has a copy.
-    if (link_->exit_descriptor() >= 0)
-        exit_watch_ = ControlWatch(server_.loop(), link_->exit_descriptor(), [this] {
+    if (link_.peer->exit_descriptor() >= 0)
+        exit_watch_ = ControlWatch(server_.loop(), link_.peer->exit_descriptor(), [this] {
             read_everything_sent();
             end();
         });
 }
 
-std::shared_ptr<core::Engine> Client::pick_engine(std::uint64_t allowed, bool is_watchable) const {
-    if ((allowed & wire::uffd_engine) != 0 && is_watchable && uffd_->is_started() &&
-        server_.evictor().works())
-        return uffd_;
-    return (allowed & wire::mprotect_engine) != 0 ? mprotect_ : nullptr;
-}
-
-void Client::fork(os::Descriptor socket) {
+std::vector<AddressRange> Client::fork(os::Descriptor socket) {
     os::report_senders(socket.get());
     const ddi::Identity& identity = process_->identity();
     const auto child = server_.add_client(std::move(socket), {0, identity.uid(), identity.gid()});
     const CallInProgress counted(*child);
-    child->uffd_->inherit(*uffd_);
     try {
-        process_->fork(*child->process_,
-                       [&](const core::Engine& parents) -> std::shared_ptr<core::Engine> {
-                           if (&parents == uffd_.get())
-                               return child->uffd_;
-                           return child->mprotect_;
-                       });
+        std::vector<AddressRange> inherited = engines_.fork(child->engines_);
+        process_->fork(*child->process_, [&child](const core::Engine& parents) {
+            return child->engines_.counterpart_of(parents);
+        });
         child->start();
+        return inherited;
     } catch (...) {
         child->end();
         throw;
@@ -84,7 +72,8 @@ void Client::read_everything_sent() {
 void Client::read_notices(int most) {
     for (int i = 0; i < most && !has_ended_; ++i) {
         std::array<std::byte, wire::max_head_size> buffer;
-        os::Received received = os::receive_packet(link_->socket(), buffer, os::Blocking::no);
+        os::Received received =
+            os::receive_packet(link_.orders->socket(), buffer, os::Blocking::no);
         if (received.size == -EAGAIN)
             return;
         if (received.size == -ECONNRESET)
@@ -96,7 +85,7 @@ void Client::read_notices(int most) {
             std::span(buffer).first(static_cast<std::size_t>(std::max(received.size, 0L))));
         if (!decoded)
             return dismiss("it sent a message that makes no sense");
-        if (link_->pid() == 0)
+        if (link_.peer->pid() == 0)
             learn_pid(received.sender.pid);
         std::visit([&](const auto& notice) { handle(notice, received); }, decoded->message);
     }
@@ -105,20 +94,20 @@ void Client::read_notices(int most) {
 void Client::handle(const wire::Attach& notice, os::Received& received) {
     if (received.attachment_lost)
         return dismiss("there is no descriptor to spare for it");
-    if (link_->has_lease() || !os::is_lease(received.attachment.get()))
+    if (link_.lease->is_set() || !os::is_lease(received.attachment.get()))
         return dismiss("it sent the wrong descriptor for its lease");
-    link_->set_lease(std::move(received.attachment));
+    link_.lease->set(std::move(received.attachment));
     sees_unmaps_ = notice.sees_unmaps != 0;
 }
 
 void Client::handle(const wire::Watch& /*notice*/, os::Received& received) {
     if (received.attachment_lost)
         return dismiss("there is no descriptor to spare for it");
-    if (uffd_->is_started() || !link_->has_lease() ||
-        !os::userfaultfd::is_one(received.attachment.get()))
+    if (!link_.lease->is_set() ||
+        !engines_.start_events(std::move(received.attachment), sees_unmaps_))
         return dismiss("it sent the wrong descriptor for its userfaultfd");
-    uffd_->start(std::move(received.attachment), sees_unmaps_);
-    fault_watch_.emplace(server_.loop(), uffd_->descriptor(), [this] { return read_faults(); });
+    fault_watch_.emplace(server_.loop(), engines_.event_descriptor(),
+                         [this] { return read_faults(); });
 }
 
 void Client::handle(const wire::AddChannel& /*notice*/, os::Received& received) {
@@ -137,17 +126,12 @@ void Client::handle(const wire::AddChannel& /*notice*/, os::Received& received) 
 }
 
 void Client::handle(const wire::Fault& notice, os::Received& /*received*/) {
-    process_->on_fault(*mprotect_, engine::MprotectEngine::to_fault(notice));
+    engines_.on_notice(notice);
 }
 
 void Client::handle(const wire::Unmapped& notice, os::Received& /*received*/) {
-    const MappingId id{notice.mapping};
-    // For a userfaultfd mapping this says that the client could not finish making it.
-    if (const ddi::Mapping* mapping = process_->find_mapping(id);
-        mapping && mapping->engine == uffd_)
-        uffd_->withdraw(AddressRange::of(mapping->address, mapping->pages.length()));
-    else
-        process_->on_unmap(id, engine::to_pages(notice.pages));
+    if (const ddi::Mapping* mapping = process_->find_mapping(MappingId{notice.mapping}))
+        mapping->engine->withdraw(mapping->whole(), engine::to_pages(notice.pages));
     check_weight();
 }
 
@@ -157,19 +141,19 @@ void Client::handle(const wire::Moved& notice, os::Received& /*received*/) {
 }
 
 void Client::handle(const wire::Done& notice, os::Received& /*received*/) {
-    link_->on_done(notice);
+    link_.orders->on_done(notice);
 }
 
 bool Client::read_faults() {
-    const auto events = uffd_->read_events();
+    const auto events = engines_.read_events();
     check_weight();
-    if (events == engine::UffdEngine::Events::broken) {
+    if (events == engine::Engines::Events::broken) {
         dismiss("its userfaultfd cannot be read");
         // Not from inside the watch's own call.
         fiber::Scheduler::current().spawn_surely(
             [self = shared_from_this()] { self->fault_watch_.reset(); });
     }
-    return events == engine::UffdEngine::Events::more;
+    return events == engine::Engines::Events::more;
 }
 
 void Client::check_weight() {
@@ -184,7 +168,7 @@ void Client::remove_channel(Channel& channel) {
 
 void Client::dismiss(std::string_view why) {
     if (!has_ended_)
-        log::complain(fmt::format("disconnecting {}: {}", link_->describe(), why));
+        log::complain(fmt::format("disconnecting {}: {}", link_.peer->describe(), why));
     end();
 }
 
@@ -194,7 +178,7 @@ void Client::end() {
     server_.tracer().record_client(core::TraceEvent::Kind::disconnect, process_->id());
     connection_watch_ = {};
     exit_watch_ = {};
-    link_->disconnect();
+    link_.orders->disconnect();
     for (const auto& channel : std::exchange(channels_, {}))
         channel->close();
     process_->exit();
@@ -207,10 +191,10 @@ void Client::wind_up() {
     server_.retire_client(*this);
     // Were our copy of its userfaultfd the last, closing it would give the process every page.
     while (!server_.is_stopping() &&
-           !link_->wait_until_gone(Clock::now() + std::chrono::milliseconds(500))) {
+           !link_.lease->wait_until_gone(Clock::now() + std::chrono::milliseconds(500))) {
     }
     fault_watch_.reset();
-    uffd_->stop();
+    engines_.stop_events();
     server_.forget_client();
 }
 

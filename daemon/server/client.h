@@ -1,7 +1,6 @@
 #pragma once
 
-#include "daemon/engine/mprotect_engine.h"
-#include "daemon/engine/uffd_engine.h"
+#include "daemon/engine/engines.h"
 #include "daemon/mapping/process.h"
 #include "daemon/server/event_loop.h"
 #include "libdevmap/os/socket.h"
@@ -20,15 +19,14 @@ public:
     void start();
 
     Server& server() const { return server_; }
-    engine::Link& link() const { return *link_; }
+    const engine::Link& link() const { return link_; }
     ddi::Process& process() const { return *process_; }
-    engine::UffdEngine& uffd() const { return *uffd_; }
+    engine::Engines& engines() { return engines_; }
     const std::shared_ptr<void>& open_token() const { return open_token_; }
 
-    /// `allowed` has wire::Engine bits. Null if none of those can do.
-    std::shared_ptr<core::Engine> pick_engine(std::uint64_t allowed, bool is_watchable) const;
-    /// Makes the client that will be this one's child. Sleeps.
-    void fork(os::Descriptor socket);
+    /// Makes the client that will be this one's child, and returns what core::Engine::fork does.
+    /// Call it straight after the engines have caught up. Sleeps.
+    std::vector<AddressRange> fork(os::Descriptor socket);
 
     /// Handles what has come on the connection, which a call must not overtake. The kernel sees to
     /// that for the userfaultfd: munmap returns only once its event has been read.
@@ -73,10 +71,9 @@ private:
     }
 
     Server& server_;
-    std::shared_ptr<engine::Link> link_;
+    engine::Link link_;
     std::shared_ptr<ddi::Process> process_;
-    std::shared_ptr<engine::UffdEngine> uffd_;
-    std::shared_ptr<engine::MprotectEngine> mprotect_;
+    engine::Engines engines_;
     std::shared_ptr<void> open_token_ = std::make_shared<char>();
     bool sees_unmaps_ = false;
     bool has_ended_ = false;

@@ -52,7 +52,7 @@ bool Server::has_memory_to_spare() {
 std::size_t Server::connections_of(pid_t pid) const {
     return static_cast<std::size_t>(
         std::count_if(clients_.begin(), clients_.end(), [pid](const auto& entry) {
-            return pid != 0 && entry.second->link().pid() == pid;
+            return pid != 0 && entry.second->link().peer->pid() == pid;
         }));
 }
 

@@ -67,7 +67,9 @@ Json describe_device(Server& server, ddi::Device& device, Json kstats) {
     ddi::SwitchGate& gate = server.mapper().gate_of(device);
     gate.settle_time();
     const Instant now = Clock::now();
-    const auto pid_of = [&server](ProcessId id) { return server.clients().at(id)->link().pid(); };
+    const auto pid_of = [&server](ProcessId id) {
+        return server.clients().at(id)->link().peer->pid();
+    };
     Json nodes = Json::array();
     for (const ddi::NodeInfo& node : server.kernel().nodes()) {
         if (node.device == &device)
@@ -121,9 +123,9 @@ Json describe_client(const Client& client, std::string_view state) {
         mappings.push_back(describe_mapping(*mapping));
     }
     Json object{{"id", raw(client.process().id())},
-                {"pid", client.link().pid()},
+                {"pid", client.link().peer->pid()},
                 {"uid", client.process().identity().uid()},
-                {"name", client.link().name()},
+                {"name", client.link().peer->name()},
                 {"engine", engine},
                 {"state", state}};
     add_counts(object, client.process().counts);

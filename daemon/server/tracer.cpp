@@ -48,11 +48,11 @@ void Tracer::Subscription::introduce(ProcessId process) {
     const auto client = clients.find(process);
     if (client == clients.end())
         return;
-    engine::Link& link = client->second->link();
+    engine::Peer& peer = *client->second->link().peer;
     wire::TraceRecord record{
-        .kind = wire::TraceRecord::introduction, .process = raw(process), .argument = link.pid()};
+        .kind = wire::TraceRecord::introduction, .process = raw(process), .argument = peer.pid()};
     EventLoop::survive([&] {
-        record.set_name(link.name());
+        record.set_name(peer.name());
         introduced_.insert(process);
     });
     writer_.put(record);

@@ -1,30 +1,19 @@
 #include "libdevmap/client/abandon.h"
 
+#include "libdevmap/client/engine.h"
 #include "libdevmap/client/event_guard.h"
 #include "libdevmap/client/library.h"
-#include "libdevmap/client/process_maps.h"
 #include "libdevmap/client/segv.h"
 #include "libdevmap/client/sigbus.h"
-#include "libdevmap/os/userfaultfd.h"
 
 namespace devmap::client {
 
 void refuse_mappings_of(Connection& connection, std::uint64_t daemon) {
+    for (const Engine* engine : Engine::all())
+        engine->abandon(connection, daemon);
     RegionTable& regions = Library::get().regions();
-    regions.for_each([&](const Region& region) {
-        if (region.connection == &connection && region.engine == wire::mprotect_engine)
-            refuse_all_accesses(region.addresses, region.protection);
-    });
-    ProcessMaps maps(connection, daemon);
-    while (const auto area = maps.next()) {
-        refuse_all_accesses(area->addresses, area->protection);
-        os::userfaultfd::wake(connection.userfaultfd(), area->addresses.begin,
-                              area->addresses.length());
-    }
-    regions.for_each([&](const Region& region) {
-        if (region.connection == &connection)
-            regions.erase(region.addresses);
-    });
+    regions.for_each_of(connection,
+                        [&regions](const Region& region) { regions.erase(region.addresses); });
 }
 
 void abandon(Connection& connection) {

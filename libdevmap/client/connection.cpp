@@ -111,7 +111,7 @@ int Connection::watch() {
         made = os::userfaultfd::create(Faults::user_mode);
     if (!made)
         return made.error();
-    if (notify(wire::Watch{kernel_faults_}, made.get()) != 0)
+    if (notify(wire::Watch{}, made.get()) != 0)
         return EIO;
     userfaultfd_.adopt(std::move(made));
     return 0;

@@ -6,12 +6,12 @@
 // made without the handlers inherits nothing.
 #include "libdevmap/client/abandon.h"
 #include "libdevmap/client/call.h"
+#include "libdevmap/client/engine.h"
 #include "libdevmap/client/library.h"
-#include "libdevmap/client/map.h"
+#include "libdevmap/client/pages.h"
 #include "libdevmap/client/scratch.h"
 #include "libdevmap/client/service.h"
 #include "libdevmap/client/sigbus.h"
-#include "libdevmap/os/userfaultfd.h"
 
 #include <pthread.h>
 
@@ -24,8 +24,7 @@ public:
     bool is_made() const { return socket_ >= 0; }
     os::Descriptor take_socket() { return os::Descriptor(std::exchange(socket_, -EBADF)); }
 
-    /// Where the userfaultfd mappings are. Only the daemon has seen every change to them.
-    std::span<const wire::Range> watched() const { return {watched_, count_}; }
+    WatchedRuns watched() const { return {watched_, count_}; }
 
     void make(Connection& connection) {
         count_ = 0;
@@ -68,22 +67,6 @@ void for_each_connection(auto visit) {
         visit(Library::get().connections[i], bequests[i]);
 }
 
-void for_each_region(const Connection& connection, auto visit) {
-    Library::get().regions().for_each([&](const Region& region) {
-        if (region.connection == &connection)
-            visit(region);
-    });
-}
-
-void advise(const Connection& connection, const Bequest& bequest, int advice) {
-    for (const wire::Range& range : bequest.watched())
-        os::system_call(SYS_madvise, range.start, range.length, advice);
-    for_each_region(connection, [advice](const Region& region) {
-        if (region.engine == wire::mprotect_engine)
-            os::system_call(SYS_madvise, region.addresses.begin, region.addresses.length(), advice);
-    });
-}
-
 void before_fork() {
     Library& library = Library::get();
     const SignalBits old_mask = SignalsBlocked::block();
@@ -96,21 +79,26 @@ void before_fork() {
         while (connection.thread_is_starting == 1)
             sleep_while(connection.thread_is_starting, 1);
         bool has_mappings = false;
-        for_each_region(connection, [&has_mappings](const Region&) { has_mappings = true; });
+        Library::get().regions().for_each_of(
+            connection, [&has_mappings](const Region&) { has_mappings = true; });
         if (has_mappings && connection.is_usable())
             bequest.make(connection);
     });
     library.table_lock.lock_shared();
     for_each_connection([](const Connection& connection, const Bequest& bequest) {
-        if (bequest.is_made())
-            advise(connection, bequest, MADV_DOFORK);
+        if (!bequest.is_made())
+            return;
+        for (const Engine* engine : Engine::all())
+            engine->bequeath(connection, bequest.watched());
     });
 }
 
 void in_parent() {
     for_each_connection([](const Connection& connection, Bequest& bequest) {
-        if (bequest.take_socket())
-            advise(connection, bequest, MADV_DONTFORK);
+        if (!bequest.take_socket())
+            return;
+        for (const Engine* engine : Engine::all())
+            engine->take_back(connection, bequest.watched());
     });
     const SignalBits old_mask = mask_before_fork;
     Library::get().table_lock.unlock_shared();
@@ -121,33 +109,19 @@ void in_parent() {
 /// Returns whether every page is now invalid, and the daemon ready for the faults.
 bool take_over(Connection& connection, const Bequest& bequest) {
     bool is_safe = connection.attach() == 0;
-    for_each_region(connection, [&is_safe](const Region& region) {
-        if (region.engine == wire::mprotect_engine &&
-            os::system_call(SYS_mprotect, region.addresses.begin, region.addresses.length(),
-                            PROT_NONE) != 0)
-            is_safe = false;
-    });
-    if (is_safe && !bequest.watched().empty()) {
-        is_safe = connection.watch() == 0;
-        const int userfaultfd = connection.userfaultfd();
-        for (const wire::Range& range : bequest.watched()) {
-            is_safe = is_safe &&
-                      os::userfaultfd::watch(userfaultfd, range.start, range.length) == 0 &&
-                      evict_own_pages({range.start, range.start + range.length}) == 0;
-        }
-    }
-    advise(connection, bequest, MADV_DONTFORK);
+    for (const Engine* engine : Engine::all())
+        is_safe = is_safe && engine->inherit(connection, bequest.watched()) == 0;
     return is_safe;
 }
 
 /// Fills the holes where the parent has regions that this child did not inherit, so that they give
 /// SIGBUS and no other mapping takes their place.
 void refuse_uninherited(const Connection& connection, bool only_added_pages) {
-    for_each_region(connection, [only_added_pages](const Region& region) {
-        if (only_added_pages && (region.mapping != 0 || region.engine != wire::uffd_engine))
+    Library::get().regions().for_each_of(connection, [only_added_pages](const Region& region) {
+        if (only_added_pages && region.mapping != 0)
             return;
-        if (os::system_call(SYS_mmap, region.addresses.begin, region.addresses.length(), PROT_NONE,
-                            MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED_NOREPLACE, -1, 0) >= 0)
+        if (reserve_addresses(region.addresses.begin, region.addresses.length(),
+                              MAP_FIXED_NOREPLACE) >= 0)
             refuse_all_accesses(region.addresses, region.protection);
         Library::get().regions().erase(region.addresses);
     });

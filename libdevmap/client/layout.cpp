@@ -1,6 +1,8 @@
 #include "libdevmap/client/layout.h"
 
+#include "libdevmap/client/engine.h"
 #include "libdevmap/client/library.h"
+#include "libdevmap/client/pages.h"
 
 #include <sys/mman.h>
 
@@ -11,10 +13,6 @@ AddressRange pages_at(const void* address, std::size_t length) {
     return range_of(address, os::round_up_to_page(length));
 }
 
-long set_protection(AddressRange addresses, int protection) {
-    return os::system_call(SYS_mprotect, addresses.begin, addresses.length(), protection);
-}
-
 /// The regions in `addresses` have been unmapped.
 void forget(AddressRange addresses) {
     RegionTable& regions = Library::get().regions();
@@ -22,7 +20,7 @@ void forget(AddressRange addresses) {
     std::optional<Region> run;
     const auto report = [&run] {
         if (run)
-            run->connection->notify(wire::Unmapped{run->mapping, run->pages()});
+            run->engine->withdraw(*run);
         run.reset();
     };
     regions.for_each(addresses, [&](const Region& region) {
@@ -32,7 +30,7 @@ void forget(AddressRange addresses) {
             return;
         }
         report();
-        if (region.engine == wire::mprotect_engine && region.mapping != 0)
+        if (region.mapping != 0)
             run = region;
     });
     report();
@@ -58,9 +56,8 @@ void follow(AddressRange from, AddressRange to) {
             region.addresses = {region.addresses.begin - from.begin + to.begin,
                                 region.addresses.end - from.begin + to.begin};
             library.add_region(region);
-            if (region.engine == wire::mprotect_engine && region.mapping != 0)
-                region.connection->notify(
-                    wire::Moved{region.mapping, region.pages(), region.addresses.begin});
+            if (region.mapping != 0)
+                region.engine->after_move(region);
         });
     }
     if (added && to.length() > kept.length()) {
@@ -83,9 +80,7 @@ long remap_whole(AddressRange from, std::size_t new_length, int flags, std::uint
 /// The kernel moves one area at a time, and a mapping has an area for each backing.
 long remap_in_parts(AddressRange from, std::size_t new_length, int flags, std::uintptr_t target) {
     const int placement = (flags & MREMAP_FIXED) != 0 ? MAP_FIXED : 0;
-    const long base =
-        os::system_call(SYS_mmap, placement != 0 ? target : 0, new_length, PROT_NONE,
-                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | placement, -1, 0);
+    const long base = reserve_addresses(placement != 0 ? target : 0, new_length, placement);
     if (base < 0)
         return base;
     const AddressRange to = range_of(reinterpret_cast<void*>(base), new_length);
@@ -106,18 +101,28 @@ long remap_in_parts(AddressRange from, std::size_t new_length, int flags, std::u
     return result;
 }
 
+/// `map` is an mmap of `length` bytes that may replace regions.
+long replace(std::size_t length, auto map) {
+    const TableChange change;
+    if (!NodePool::reserve())
+        return -ENOMEM;
+    const long result = map();
+    if (result >= 0)
+        forget(pages_at(reinterpret_cast<void*>(result), length));
+    return result;
+}
+
 } // namespace
 
 long map_other(void* address, std::size_t length, int protection, int flags, int descriptor,
                off_t offset) {
-    const TableChange change;
-    if (!NodePool::reserve())
-        return -ENOMEM;
-    const long result =
-        os::system_call(SYS_mmap, address, length, protection, flags, descriptor, offset);
-    if (result >= 0)
-        forget(pages_at(reinterpret_cast<void*>(result), length));
-    return result;
+    return replace(length, [=] {
+        return os::system_call(SYS_mmap, address, length, protection, flags, descriptor, offset);
+    });
+}
+
+long reserve_replacing(std::uintptr_t address, std::size_t length, int placement) {
+    return replace(length, [=] { return reserve_addresses(address, length, placement); });
 }
 
 long unmap(void* address, std::size_t length) {
@@ -147,21 +152,20 @@ long protect(void* address, std::size_t length, int protection) {
     });
 
     std::uintptr_t done = addresses.begin;
-    const auto protect_up_to = [&](std::uintptr_t end, int real_protection) {
+    const auto protect_other_memory_up_to = [&](std::uintptr_t end) {
         if (result == 0 && done < end)
-            result = set_protection({done, end}, real_protection);
-        done = end;
+            result = -set_protection({done, end}, protection);
     };
     library.regions().for_each(addresses, [&](Region region) {
-        protect_up_to(region.addresses.begin, protection);
-        // Only the daemon knows which pages are valid. It grants those again at the next touch.
-        protect_up_to(region.addresses.end,
-                      region.engine == wire::mprotect_engine ? PROT_NONE : protection);
+        protect_other_memory_up_to(region.addresses.begin);
         region.protection = protection;
         if (result == 0)
+            result = -region.engine->protect(region);
+        if (result == 0)
             library.add_region(region);
+        done = region.addresses.end;
     });
-    protect_up_to(addresses.end, protection);
+    protect_other_memory_up_to(addresses.end);
     return result;
 }
 
@@ -174,13 +178,11 @@ long remap(void* address, std::size_t old_length, std::size_t new_length, int fl
 
     const TableChange change;
     const RegionTable& regions = Library::get().regions();
-    // Valid pages split the kernel's area, and pages added beside them would be accessible too.
     const AddressRange source{from.begin, std::max(from.end, from.begin + os::page_size())};
     int parts = 0;
     regions.for_each(source, [&parts](const Region& region) {
         ++parts;
-        if (region.engine == wire::mprotect_engine)
-            set_protection(region.addresses, PROT_NONE);
+        region.engine->before_move(region);
     });
 
     const bool is_fixed = (flags & MREMAP_FIXED) != 0;

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 
 #include <sys/types.h>
 
@@ -11,6 +12,8 @@ namespace devmap::client {
 /// mmap of anything but a node.
 long map_other(void* address, std::size_t length, int protection, int flags, int descriptor,
                off_t offset);
+/// reserve_addresses, which with MAP_FIXED may replace device mappings.
+long reserve_replacing(std::uintptr_t address, std::size_t length, int placement);
 long unmap(void* address, std::size_t length);
 long protect(void* address, std::size_t length, int protection);
 long remap(void* address, std::size_t old_length, std::size_t new_length, int flags, void* target);

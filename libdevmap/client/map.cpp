@@ -1,13 +1,10 @@
 #include "libdevmap/client/map.h"
 
 #include "libdevmap/client/call.h"
+#include "libdevmap/client/engine.h"
 #include "libdevmap/client/layout.h"
 #include "libdevmap/client/library.h"
-#include "libdevmap/client/segv.h"
 #include "libdevmap/client/service.h"
-#include "libdevmap/os/userfaultfd.h"
-
-#include <cstdlib>
 
 #include <fcntl.h>
 #include <sys/mman.h>
@@ -28,32 +25,32 @@ int check_arguments(const wire::NodeName& name, wire::Range pages, int protectio
 
 /// Readies the connection for a mapping. Returns the engines that can work, or a negated errno.
 long prepare_engines(Connection& connection) {
-    std::uint32_t engines = wanted_engines();
-    if (engines == 0)
+    const std::uint32_t wanted = Engine::wanted();
+    if (wanted == 0)
         return -EINVAL;
-    if (!wrappers_are_in_effect())
-        engines &= ~wire::mprotect_engine;
 
     bool needs_thread = false;
-    int watch_error = 0;
+    std::uint32_t ready = 0;
+    int failure = 0;
     {
         const TableChange change;
         Library::get().take_possession();
         needs_thread = !connection.is_attached();
         if (const int error = needs_thread ? connection.attach() : 0)
             return -error;
-        if ((engines & wire::uffd_engine) != 0)
-            watch_error = connection.watch();
+        for (const Engine* engine : Engine::all()) {
+            const int error = (wanted & engine->id()) != 0 ? engine->prepare(connection) : ENOTSUP;
+            if (error == 0)
+                ready |= engine->id();
+            else if (error != ENOTSUP)
+                failure = error;
+        }
     }
     if (const int error = needs_thread ? start_service(connection) : 0)
         return -error;
-    // A passing shortage is no reason to settle for the lesser engine.
-    if (watch_error == EMFILE || watch_error == ENFILE || watch_error == ENOMEM ||
-        watch_error == EIO)
-        return -watch_error;
-    if (watch_error != 0)
-        engines &= ~wire::uffd_engine;
-    return engines != 0 ? long{engines} : -ENOTSUP;
+    if (failure != 0)
+        return -failure;
+    return ready != 0 ? long{ready} : -ENOTSUP;
 }
 
 /// Claims the addresses, and so removes what MAP_FIXED replaces.
@@ -63,24 +60,17 @@ long reserve(void* address, std::size_t length, int flags) {
                                     | MAP_32BIT
 #endif
         ;
-    return map_other(address, length, PROT_NONE,
-                     (flags & placement_flags) | MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1,
-                     0);
+    return reserve_replacing(reinterpret_cast<std::uintptr_t>(address), length,
+                             flags & placement_flags);
 }
 
 int place(const Region& region, const os::Descriptor& memory, std::uint64_t file_offset) {
     if (!memory)
         return memory.error();
-    if (region.engine == wire::mprotect_engine)
-        catch_segv();
-
     const TableChange change;
     if (!NodePool::reserve())
         return ENOMEM;
-    int error = map_inaccessible(region.addresses, memory.get(), file_offset);
-    if (error == 0 && region.engine == wire::uffd_engine)
-        error =
-            watch_and_expose(region.addresses, region.connection->userfaultfd(), region.protection);
+    const int error = region.engine->place(region, memory.get(), file_offset);
     if (error == 0)
         Library::get().add_region(region);
     return error;
@@ -90,16 +80,16 @@ int place(const Region& region, const os::Descriptor& memory, std::uint64_t file
 int fill_reservation(Connection& connection, const wire::Map& request) {
     Call call({&connection});
     int error = 0;
-    const long result = call.make<wire::Backing>(request, [&](const wire::Backing& piece) {
-        const Region region{.addresses = {piece.address, piece.address + piece.pages.length},
+    const long result = call.make<wire::Backing>(request, [&](const wire::Backing& backing) {
+        const Region region{.addresses = {backing.address, backing.address + backing.pages.length},
                             .connection = &connection,
                             .mapping = request.mapping,
-                            .offset = piece.pages.start,
+                            .offset = backing.pages.start,
                             .protection = request.protection,
-                            .max_protection = piece.max_protection,
-                            .engine = piece.engine};
+                            .max_protection = backing.max_protection,
+                            .engine = &Engine::with_id(backing.engine)};
         if (error == 0)
-            error = place(region, call.attachment, piece.file_offset);
+            error = place(region, call.attachment, backing.file_offset);
     });
     if (result < 0)
         return static_cast<int>(-result);
@@ -111,16 +101,6 @@ int fill_reservation(Connection& connection, const wire::Map& request) {
 }
 
 } // namespace
-
-std::uint32_t wanted_engines() {
-    const char* setting = std::getenv("DEVMAP_ENGINE");
-    const std::string_view name = setting != nullptr ? setting : "";
-    if (name.empty() || name == "auto")
-        return wire::uffd_engine | wire::mprotect_engine;
-    if (name == "uffd")
-        return wire::uffd_engine;
-    return name == "mprotect" ? std::uint32_t{wire::mprotect_engine} : 0;
-}
 
 long map_node(const wire::NodeName& name, void* address, std::size_t length, int protection,
               int flags, off_t offset) {
@@ -151,32 +131,6 @@ long map_node(const wire::NodeName& name, void* address, std::size_t length, int
         return reserved;
     unmap(reinterpret_cast<void*>(reserved), pages.length);
     return -error;
-}
-
-int map_inaccessible(AddressRange addresses, int memory, std::uint64_t file_offset) {
-    const long result = os::system_call(SYS_mmap, addresses.begin, addresses.length(), PROT_NONE,
-                                        MAP_SHARED | MAP_FIXED, memory, file_offset);
-    if (result < 0)
-        return static_cast<int>(-result);
-    // Where the kernel has no huge pages this fails, and all is well.
-    os::system_call(SYS_madvise, addresses.begin, addresses.length(), MADV_NOHUGEPAGE);
-    return static_cast<int>(
-        -os::system_call(SYS_madvise, addresses.begin, addresses.length(), MADV_DONTFORK));
-}
-
-int watch_and_expose(AddressRange addresses, int userfaultfd, int protection) {
-    if (const int error = os::userfaultfd::watch(userfaultfd, addresses.begin, addresses.length()))
-        return error;
-    return static_cast<int>(
-        -os::system_call(SYS_mprotect, addresses.begin, addresses.length(), protection));
-}
-
-int evict_own_pages(AddressRange addresses) {
-    constexpr int even_if_locked = 24; // MADV_DONTNEED_LOCKED, of Linux 5.18
-    long result = os::system_call(SYS_madvise, addresses.begin, addresses.length(), MADV_DONTNEED);
-    if (result == -EINVAL)
-        result = os::system_call(SYS_madvise, addresses.begin, addresses.length(), even_if_locked);
-    return static_cast<int>(-result);
 }
 
 } // namespace devmap::client

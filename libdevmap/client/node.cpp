@@ -1,8 +1,8 @@
 #include "libdevmap/client/node.h"
 
 #include "libdevmap/client/call.h"
+#include "libdevmap/client/engine.h"
 #include "libdevmap/client/library.h"
-#include "libdevmap/client/map.h"
 
 #include <fcntl.h>
 
@@ -25,7 +25,7 @@ long transfer(const NodeName& name, const void* buffer, std::size_t length,
 } // namespace
 
 long open_node(std::string_view node, int flags) {
-    if (wanted_engines() == 0 || (flags & O_ACCMODE) == O_ACCMODE)
+    if (Engine::wanted() == 0 || (flags & O_ACCMODE) == O_ACCMODE)
         return -EINVAL;
     wire::Open request{.flags = flags};
     if (node.size() >= request.node.size())

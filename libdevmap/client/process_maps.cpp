@@ -1,5 +1,6 @@
 #include "libdevmap/client/process_maps.h"
 
+#include "libdevmap/client/engine.h"
 #include "libdevmap/client/layout.h"
 #include "libdevmap/client/library.h"
 #include "libdevmap/os/userfaultfd.h"
@@ -19,7 +20,7 @@ std::optional<ProcessMaps::Area> ProcessMaps::next_in_table() {
     const int userfaultfd = connection_.userfaultfd();
     while (const Region* region = Library::get().regions().first_in({position_, UINTPTR_MAX})) {
         position_ = region->addresses.end;
-        if (region->connection != &connection_ || region->engine != wire::uffd_engine)
+        if (region->connection != &connection_ || region->engine != &uffd_engine())
             continue;
         while (os::userfaultfd::is_changing(userfaultfd))
             os::system_call(SYS_sched_yield);

@@ -9,6 +9,7 @@
 namespace devmap::client {
 
 class Connection;
+class Engine;
 
 /// Addresses from `begin` up to, and without, `end`.
 struct AddressRange {
@@ -26,7 +27,7 @@ struct Region {
     std::uint64_t offset = 0;
     int protection = 0;
     int max_protection = 0;
-    wire::Engine engine = wire::uffd_engine;
+    const Engine* engine = nullptr;
 
     wire::Range pages() const { return {offset, addresses.length()}; }
     Region clipped_to(AddressRange bounds) const {
@@ -88,6 +89,12 @@ public:
         }
     }
     void for_each(auto visit) const { for_each({0, UINTPTR_MAX}, visit); }
+    void for_each_of(const Connection& connection, auto visit) const {
+        for_each([&](const Region& region) {
+            if (region.connection == &connection)
+                visit(region);
+        });
+    }
 
     /// Visits each region's part within some pages of one mapping.
     void for_each(std::uint64_t mapping, wire::Range pages, auto visit) const {

@@ -1,5 +1,6 @@
 #include "libdevmap/client/segv.h"
 
+#include "libdevmap/client/engine.h"
 #include "libdevmap/client/library.h"
 #include "libdevmap/client/sigbus.h"
 
@@ -85,7 +86,7 @@ bool serve_device_fault(void* address, ucontext_t& context) {
     const Region* region = Library::get().regions().find(page);
     if (region == nullptr)
         return std::exchange(abandonments_seen, abandonments.load()) != abandonments_seen;
-    if (region->engine != wire::mprotect_engine || !allows(region->protection, needed))
+    if (region->engine != &mprotect_engine() || !allows(region->protection, needed))
         return false;
 
     const wire::Fault fault{.mapping = region->mapping,
@@ -163,7 +164,6 @@ void install_handler() {
 } // namespace
 
 void catch_segv() {
-    const TableChange change;
     if (!std::exchange(is_catching, true)) {
         real_sigaction(SIGSEGV, nullptr, &programs_action);
         install_handler();

@@ -10,7 +10,7 @@
 
 namespace devmap::client {
 
-/// Puts the handler in place, if it is not.
+/// Puts the handler in place, if it is not. Call with the table lock held exclusively.
 void catch_segv();
 
 /// These end a thread's wait in the handler: for another try, or for SIGBUS at a device offset.

@@ -1,6 +1,6 @@
 #include "libdevmap/client/sigbus.h"
 
-#include "libdevmap/client/map.h"
+#include "libdevmap/client/pages.h"
 #include "libdevmap/client/segv.h"
 #include "libdevmap/client/signal_mask.h"
 #include "libdevmap/os/proc.h"

@@ -53,7 +53,7 @@ struct Attach {
 /// Carries the process's userfaultfd.
 struct Watch {
     static constexpr std::uint32_t tag = 3;
-    std::uint32_t kernel_faults;
+    std::uint32_t unused;
 };
 
 /// Carries the daemon's end of a new channel.

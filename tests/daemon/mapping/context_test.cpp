@@ -1,12 +1,11 @@
 // Contexts as programs see them, on a driver that saves and restores: that of `devmap stress`.
 #include "tests/support/test.h"
 
-#include "drivers/stress/stress.h"
 #include "tests/support/daemon.h"
 #include "tests/support/files.h"
 #include "tests/support/process.h"
+#include "tests/support/program.h"
 #include "tests/support/shared.h"
-#include "tests/support/user.h"
 
 #include <atomic>
 #include <cstring>
@@ -14,12 +13,6 @@
 
 namespace devmap::test {
 namespace {
-
-struct Program : User {
-    explicit Program(const char* node = "stress0", int type = MAP_PRIVATE)
-        : User(node), area(map(0, STRESS_CONTEXT_PAGES, type)) {}
-    Area area;
-};
 
 stress_census census(User& user) {
     return user.run([fd = user.fd()] {

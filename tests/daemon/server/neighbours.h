@@ -2,19 +2,12 @@
 
 #include "tests/support/test.h"
 
-#include "drivers/stress/stress.h"
 #include "tests/support/daemon.h"
-#include "tests/support/user.h"
+#include "tests/support/program.h"
 
 #include <atomic>
 
 namespace devmap::test {
-
-/// A process with a context of its own on the stress driver.
-struct Program : User {
-    Program() : User("stress0"), area(map(0, STRESS_CONTEXT_PAGES, MAP_PRIVATE)) {}
-    Area area;
-};
 
 /// Two well-behaved clients that take the device from each other all through a test, counting in
 /// their contexts.

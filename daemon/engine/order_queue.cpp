@@ -1,12 +1,8 @@
-#include "daemon/engine/link.h"
+#include "daemon/engine/order_queue.h"
 
 #include "daemon/fiber/backoff.h"
 #include "daemon/os/log.h"
-#include "libdevmap/os/lease.h"
-#include "libdevmap/os/proc.h"
 #include "libdevmap/os/socket.h"
-
-#include <csignal>
 
 namespace devmap::engine {
 namespace {
@@ -16,12 +12,12 @@ constexpr std::size_t max_backlog = 16384;
 
 } // namespace
 
-std::optional<int> Link::Question::answer(Instant deadline) {
-    answered_.wait_until([this] { return answer_ || !link_.is_connected_; }, deadline);
-    return answer_ || link_.is_connected_ ? answer_ : EPIPE;
+std::optional<int> OrderQueue::Question::answer(Instant deadline) {
+    answered_.wait_until([this] { return answer_ || !queue_.is_connected_; }, deadline);
+    return answer_ || queue_.is_connected_ ? answer_ : EPIPE;
 }
 
-void Link::on_done(const wire::Done& done) {
+void OrderQueue::on_done(const wire::Done& done) {
     last_answered_ = done.ticket;
     if (const auto entry = questions_.find(done.ticket); entry != questions_.end()) {
         entry->second->answer_ = done.error;
@@ -29,7 +25,7 @@ void Link::on_done(const wire::Done& done) {
     }
 }
 
-void Link::disconnect() {
+void OrderQueue::disconnect() {
     is_connected_ = false;
     ::shutdown(socket(), SHUT_RDWR);
     // A descriptor in an unread notice may be a channel on which the client waits.
@@ -41,47 +37,12 @@ void Link::disconnect() {
         question->answered_.notify_all();
 }
 
-bool Link::is_gone() const {
-    return !is_connected_ && !(lease_ && os::lease_is_held(lease_.get()));
-}
-
-bool Link::wait_until_gone(Instant deadline) const {
-    // The end of a lease makes no event.
-    for (fiber::Backoff backoff; !is_gone(); backoff.sleep(deadline)) {
-        if (Clock::now() >= deadline)
-            return false;
-    }
-    return true;
-}
-
-void Link::set_pid(pid_t pid) {
-    pid_ = pid;
-    process_ = os::Descriptor(os::system_call(SYS_pidfd_open, pid, 0));
-}
-
-const std::string& Link::name() {
-    std::array<char, 32> buffer{};
-    if (const auto text = os::read_text(os::open_proc(pid_, "comm"), buffer); !text.empty())
-        name_ = text.substr(0, text.size() - 1);
-    return name_;
-}
-
-std::string Link::describe() {
-    return name().empty() ? fmt::format("pid {}", pid_) : fmt::format("pid {} ({})", pid_, name_);
-}
-
-int Link::kill() const {
-    if (process_)
-        return static_cast<int>(
-            -os::system_call(SYS_pidfd_send_signal, process_.get(), SIGKILL, nullptr, 0));
-    return pid_ > 0 ? static_cast<int>(-os::system_call(SYS_kill, pid_, SIGKILL)) : ESRCH;
-}
-
-void Link::send_encoded(Outgoing outgoing) {
+void OrderQueue::send_encoded(Outgoing outgoing) {
     if (!is_connected_ || (backlog_.empty() && try_send(outgoing)))
         return;
     if (backlog_.size() == max_backlog) {
-        log::complain(fmt::format("disconnecting {}: it does not read its orders", describe()));
+        log::complain(
+            fmt::format("disconnecting {}: it does not read its orders", peer_->describe()));
         disconnect();
         return;
     }
@@ -91,14 +52,14 @@ void Link::send_encoded(Outgoing outgoing) {
             [self = shared_from_this()] { self->flush_backlog(); });
 }
 
-bool Link::try_send(const Outgoing& outgoing) const {
+bool OrderQueue::try_send(const Outgoing& outgoing) const {
     const int descriptor = outgoing.attachment ? outgoing.attachment->descriptor() : -1;
     const int error =
         os::send_packet(socket(), outgoing.order.bytes(), {}, descriptor, os::Blocking::no);
     return !os::is_passing_error(error);
 }
 
-void Link::flush_backlog() {
+void OrderQueue::flush_backlog() {
     fiber::Backoff backoff;
     while (!backlog_.empty()) {
         if (try_send(backlog_.front())) {

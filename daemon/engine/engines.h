@@ -1,0 +1,45 @@
+#pragma once
+
+#include "daemon/engine/mprotect_engine.h"
+#include "daemon/engine/uffd_engine.h"
+
+#include <array>
+
+namespace devmap::engine {
+
+/// One client's engines. This is the only place that knows which there are: all else works through
+/// the core::Engine that `pick` gives for a mapping.
+class Engines {
+public:
+    /// `patience` is how long an owner that must help with an eviction may take, if not for ever.
+    Engines(const Link& link, Evictor& evictor, core::EngineListener& listener,
+            std::optional<Duration> patience);
+
+    /// The best of those whose id is among the bits of `allowed`. Null if none can serve.
+    std::shared_ptr<core::Engine> pick(std::uint64_t allowed, bool is_watchable) const;
+    /// Ours of the same kind as another client's.
+    std::shared_ptr<core::Engine> counterpart_of(const core::Engine& other) const;
+
+    // These do what core::Engine's do, for every engine.
+    bool catch_up();
+    std::vector<AddressRange> fork(Engines& childs);
+
+    // Faults come as notices on the connection, and as events on a descriptor that the client
+    // sends.
+
+    void on_notice(const wire::Fault& notice) { mprotect_->on_notice(notice); }
+    /// Returns false if it is no userfaultfd, or the client's second.
+    bool start_events(os::Descriptor userfaultfd, bool sees_unmaps);
+    int event_descriptor() const { return uffd_->descriptor(); }
+    using Events = UffdEngine::Events;
+    Events read_events() { return uffd_->read_events(); }
+    /// Call once the client is gone.
+    void stop_events() { uffd_->stop(); }
+
+private:
+    std::shared_ptr<UffdEngine> uffd_;
+    std::shared_ptr<MprotectEngine> mprotect_;
+    std::array<std::shared_ptr<core::Engine>, 2> best_first_{uffd_, mprotect_};
+};
+
+} // namespace devmap::engine
