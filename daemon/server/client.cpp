@@ -18,8 +18,9 @@ constexpr std::size_t max_weight = std::size_t{1} << 17;
 
 } // namespace
 
-Client::Client(Server& server, ProcessId id, os::Descriptor socket, const ucred& credentials)
-    : server_(server), link_(std::move(socket)),
+Client::Client(Server& server, ProcessId id, os::Descriptor socket, const ucred& credentials,
+               const wire::Terms& terms)
+    : server_(server), terms_(terms), link_(std::move(socket)),
       process_(std::make_shared<ddi::Process>(
           server.mapper(), ddi::Identity(id, credentials.pid, credentials.uid, credentials.gid),
           std::make_shared<engine::ProcThreadWatch>(link_.peer))),
@@ -50,7 +51,8 @@ void Client::learn_pid(pid_t pid) {
 std::vector<AddressRange> Client::fork(os::Descriptor socket) {
     os::report_senders(socket.get());
     const ddi::Identity& identity = process_->identity();
-    const auto child = server_.add_client(std::move(socket), {0, identity.uid(), identity.gid()});
+    const auto child =
+        server_.add_client(std::move(socket), {0, identity.uid(), identity.gid()}, terms_);
     const CallInProgress counted(*child);
     try {
         std::vector<AddressRange> inherited = engines_.fork(child->engines_);

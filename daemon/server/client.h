@@ -4,6 +4,7 @@
 #include "daemon/mapping/process.h"
 #include "daemon/server/event_loop.h"
 #include "libdevmap/os/socket.h"
+#include "libdevmap/wire/terms.h"
 
 namespace devmap::daemon {
 
@@ -14,11 +15,13 @@ class Server;
 class Client : public std::enable_shared_from_this<Client> {
 public:
     /// A forked child's pid is 0 until its first message.
-    Client(Server& server, ProcessId id, os::Descriptor socket, const ucred& credentials);
+    Client(Server& server, ProcessId id, os::Descriptor socket, const ucred& credentials,
+           const wire::Terms& terms);
     /// Begins to listen to it.
     void start();
 
     Server& server() const { return server_; }
+    const wire::Terms& terms() const { return terms_; }
     const engine::Link& link() const { return link_; }
     ddi::Process& process() const { return *process_; }
     engine::Engines& engines() { return engines_; }
@@ -71,6 +74,7 @@ private:
     }
 
     Server& server_;
+    wire::Terms terms_;
     engine::Link link_;
     std::shared_ptr<ddi::Process> process_;
     engine::Engines engines_;

@@ -16,8 +16,10 @@ constexpr std::size_t max_visitors_per_process = 16;
 /// The library makes one. A process that reconnects may have the last one still winding up.
 constexpr std::size_t max_clients_per_process = 16;
 
-bool welcome(int socket, int error) {
-    return wire::offer(socket, wire::Welcome{error, wire::version, error == 0 ? Server::id() : 0});
+/// A library that sent no terms would not understand a Welcome that has some.
+bool welcome(int socket, int error, bool with_terms = false) {
+    return wire::offer(socket, wire::Welcome{error, wire::version, error == 0 ? Server::id() : 0},
+                       -1, with_terms ? wire::our_terms.bytes() : wire::Bytes());
 }
 
 os::Descriptor file_with(const std::string& text) {
@@ -89,7 +91,7 @@ void Reception::hear(std::uint64_t id) {
     const auto* question = decoded ? std::get_if<wire::Inspect>(&decoded->message) : nullptr;
 
     if (!visitor->second.is_inspector && hello != nullptr && hello->magic == wire::magic) {
-        greet(visitor, *hello);
+        greet(visitor, *hello, decoded->payload);
     } else if (visitor->second.is_inspector && question != nullptr) {
         visitor->second.watch.pause();
         fiber::Scheduler::current().spawn_surely(
@@ -105,8 +107,10 @@ void Reception::hear(std::uint64_t id) {
     }
 }
 
-void Reception::greet(Visitors::iterator visitor, const wire::Hello& hello) {
-    auto& [socket, credentials, watch, is_inspector, trace] = visitor->second;
+void Reception::greet(Visitors::iterator visitor, const wire::Hello& hello,
+                      wire::Bytes their_terms) {
+    auto& [socket, credentials, watch, is_inspector, terms, trace] = visitor->second;
+    terms = wire::our_terms.agreed_with(wire::Terms::read(their_terms));
     int error = 0;
     if (hello.version != wire::version) {
         log::complain(fmt::format("turning pid {} away: it speaks protocol {} and this daemon {}",
@@ -118,16 +122,18 @@ void Reception::greet(Visitors::iterator visitor, const wire::Hello& hello) {
                     : EUSERS;
     }
 
-    const bool is_welcome = welcome(socket.get(), error) && error == 0;
+    const bool is_welcome =
+        welcome(socket.get(), error, error == 0 && !their_terms.empty()) && error == 0;
     is_inspector = hello.role == wire::inspector_role;
     if (is_welcome && is_inspector)
         return;
     watch = {};
     os::Descriptor connection = std::move(socket);
     const ucred peer = credentials;
+    const wire::Terms agreed = terms;
     visitors_.erase(visitor);
     if (is_welcome)
-        server_.add_client(std::move(connection), peer)->start();
+        server_.add_client(std::move(connection), peer, agreed)->start();
 }
 
 void Reception::answer(std::uint64_t id, wire::Topic topic) {
@@ -145,6 +151,8 @@ void Reception::answer(std::uint64_t id, wire::Topic topic) {
         return;
     if (topic != wire::trace_topic)
         return report(visitor, file.error(), file.get());
+    if (visitor->second.terms.trace_version != wire::our_terms.trace_version)
+        return report(visitor, EPROTONOSUPPORT, -1);
     auto& trace = visitor->second.trace;
     const int error = server_.tracer().subscribe(trace);
     report(visitor, error, trace ? trace->descriptor() : -1);

@@ -5,7 +5,7 @@
 #include "daemon/server/listener.h"
 #include "daemon/server/status.h"
 #include "daemon/server/tracer.h"
-#include "libdevmap/wire/messages.h"
+#include "libdevmap/wire/transport.h"
 
 #include <map>
 #include <memory>
@@ -31,6 +31,7 @@ private:
         ucred credentials{};
         ControlWatch watch;
         bool is_inspector = false;
+        wire::Terms terms;
         std::unique_ptr<Tracer::Subscription> trace;
     };
     using Visitors = std::map<std::uint64_t, Visitor>;
@@ -38,7 +39,7 @@ private:
     void accept();
     void make_room(pid_t newcomer);
     void hear(std::uint64_t id);
-    void greet(Visitors::iterator visitor, const wire::Hello& hello);
+    void greet(Visitors::iterator visitor, const wire::Hello& hello, wire::Bytes their_terms);
     void answer(std::uint64_t id, wire::Topic topic);
     void report(Visitors::iterator visitor, int error, int file);
 

@@ -56,9 +56,11 @@ std::size_t Server::connections_of(pid_t pid) const {
         }));
 }
 
-std::shared_ptr<Client> Server::add_client(os::Descriptor socket, const ucred& credentials) {
+std::shared_ptr<Client> Server::add_client(os::Descriptor socket, const ucred& credentials,
+                                           const wire::Terms& terms) {
     const ProcessId id{++last_process_};
-    return clients_.emplace(id, std::make_shared<Client>(*this, id, std::move(socket), credentials))
+    return clients_
+        .emplace(id, std::make_shared<Client>(*this, id, std::move(socket), credentials, terms))
         .first->second;
 }
 

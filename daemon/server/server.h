@@ -7,6 +7,7 @@
 #include "daemon/server/options.h"
 #include "daemon/server/tracer.h"
 #include "libdevmap/os/socket.h"
+#include "libdevmap/wire/terms.h"
 
 namespace devmap::daemon {
 
@@ -40,7 +41,8 @@ public:
     int room_for_client(int descriptor);
     bool has_memory_to_spare();
     std::size_t connections_of(pid_t pid) const;
-    std::shared_ptr<Client> add_client(os::Descriptor socket, const ucred& credentials);
+    std::shared_ptr<Client> add_client(os::Descriptor socket, const ucred& credentials,
+                                       const wire::Terms& terms);
     /// The drivers are done with this client. It still counts against the limit until its lease has
     /// ended and `forget_client` is called.
     void retire_client(const Client& client);

@@ -170,13 +170,14 @@ int Connection::connect(const char* path) {
     os::Descriptor socket = os::connect_to(path);
     if (!socket)
         return socket.error();
-    const wire::Welcome welcome = wire::greet(socket.get(), wire::client_role);
+    const wire::Greeting welcome = wire::greet(socket.get(), wire::client_role);
     if (welcome.error != 0)
         return welcome.error;
     socket_.adopt(std::move(socket));
     path_ = {};
     std::string_view(path).copy(path_.data(), path_.size() - 1);
     daemon_ = welcome.daemon;
+    terms_ = welcome.agreed;
     process_ = ::getpid();
     return 0;
 }

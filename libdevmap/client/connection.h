@@ -39,6 +39,7 @@ public:
     bool is_usable() const;
     bool is_attached() const { return attached_; }
     std::uint64_t daemon() const { return daemon_; }
+    const wire::Terms& terms() const { return terms_; }
     int socket() const { return socket_.get(); }
     int userfaultfd() const { return userfaultfd_.get(); }
     bool gets_kernel_faults() const { return kernel_faults_; }
@@ -80,6 +81,7 @@ private:
     os::Lease lease_;
     std::array<char, sizeof(sockaddr_un::sun_path)> path_{};
     std::uint64_t daemon_ = 0;
+    wire::Terms terms_; ///< A forked child goes on with its parent's.
     pid_t process_ = 0; ///< A child made without the fork handlers must not speak for its parent.
     bool attached_ = false;
     bool kernel_faults_ = false;

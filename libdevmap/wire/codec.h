@@ -86,9 +86,9 @@ std::optional<Decoded<Family>> decode(Bytes packet) {
         Message message{};
         std::memcpy(&message, packet.data() + sizeof Message::tag, sizeof message);
         const Bytes payload = packet.subspan(head_size);
-        // A later version's Hello may be longer, and must still get its answer.
-        constexpr bool has_payload =
-            std::is_same_v<Message, Copied> || std::is_same_v<Message, Hello>;
+        constexpr bool has_payload = std::is_same_v<Message, Copied> ||
+                                     std::is_same_v<Message, Hello> ||
+                                     std::is_same_v<Message, Welcome>;
         if (!is_sound(message) || (!has_payload && !payload.empty()))
             return std::nullopt;
         return Decoded<Family>{message, payload};

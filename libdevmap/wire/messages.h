@@ -15,7 +15,8 @@
 
 namespace devmap::wire {
 
-/// Goes up with any change below. Hello and Welcome themselves never change.
+/// The major version. Two sides with different ones cannot talk, so it should never go up again:
+/// terms.h says how to add to the protocol without that. Hello and Welcome never change.
 constexpr std::uint32_t version = 1;
 constexpr std::uint32_t magic = 0x706d7664; // "dvmp"
 
@@ -37,6 +38,7 @@ struct Range {
 
 // Notices: client to daemon, on the connection.
 
+/// Its payload is the sender's Terms.
 struct Hello {
     static constexpr std::uint32_t tag = 1;
     std::uint32_t magic;
@@ -103,6 +105,7 @@ using Notice =
 
 // Orders: daemon to client, on the connection.
 
+/// Its payload is the daemon's Terms, if the Hello had any.
 struct Welcome {
     static constexpr std::uint32_t tag = 32;
     std::int32_t error;

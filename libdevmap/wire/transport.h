@@ -3,6 +3,7 @@
 
 #include "libdevmap/os/socket.h"
 #include "libdevmap/wire/codec.h"
+#include "libdevmap/wire/terms.h"
 
 #include <ctime>
 
@@ -10,8 +11,9 @@ namespace devmap::wire {
 
 /// Sends if that can be done at once.
 template <typename Message>
-bool offer(int socket, const Message& message, int attachment = -1) {
-    return os::send_packet(socket, Encoded(message).bytes(), {}, attachment, os::Blocking::no) == 0;
+bool offer(int socket, const Message& message, int attachment = -1, Bytes payload = {}) {
+    return os::send_packet(socket, Encoded(message).bytes(), payload, attachment,
+                           os::Blocking::no) == 0;
 }
 
 /// Returns 0 or an errno.
@@ -44,13 +46,18 @@ struct Delivery {
     }
 };
 
-template <typename Family>
-Delivery<Family> receive(int socket) {
-    std::array<std::byte, max_head_size> buffer{};
+inline os::Received receive_packet(int socket, std::span<std::byte> buffer) {
     os::Received received = os::receive_packet(socket, buffer, os::Blocking::yes);
     // A peer that closes with our messages unread is reported ahead of its own last words.
     if (received.size == -ECONNRESET)
         received = os::receive_packet(socket, buffer, os::Blocking::yes);
+    return received;
+}
+
+template <typename Family>
+Delivery<Family> receive(int socket) {
+    std::array<std::byte, max_head_size> buffer{};
+    os::Received received = receive_packet(socket, buffer);
     if (received.size <= 0)
         return {.error = received.size == -EINTR ? EINTR : EIO};
     const auto decoded = decode<Family>({buffer.data(), static_cast<std::size_t>(received.size)});
@@ -60,17 +67,24 @@ Delivery<Family> receive(int socket) {
             received.attachment_lost ? os::Descriptor(-EMFILE) : std::move(received.attachment)};
 }
 
-/// Says Hello on a new connection. Every failure is in the Welcome's error.
-inline Welcome greet(int socket, Role role) {
+struct Greeting : Welcome {
+    Terms agreed;
+};
+
+/// Says Hello on a new connection. Every failure is in the result's error.
+inline Greeting greet(int socket, Role role, const Terms& offered = our_terms) {
     // A daemon that turns us away may have closed already. Its reason is still there to read.
-    send(socket, Hello{magic, version, role});
-    for (;;) {
-        const auto answer = receive<Order>(socket);
-        if (const auto* welcome = answer.as<Welcome>())
-            return *welcome;
-        if (answer.error != EINTR)
-            return {.error = ECONNREFUSED};
-    }
+    send(socket, Hello{magic, version, role}, -1, offered.bytes());
+    std::array<std::byte, 512> buffer{}; // Leaves a later daemon room for longer terms.
+    long size = -EINTR;
+    while (size == -EINTR)
+        size = receive_packet(socket, buffer).size;
+    const auto answer =
+        decode<Order>({buffer.data(), static_cast<std::size_t>(std::max(size, 0L))});
+    const auto* welcome = answer ? std::get_if<Welcome>(&answer->message) : nullptr;
+    if (welcome == nullptr)
+        return {{.error = ECONNREFUSED}};
+    return {*welcome, offered.agreed_with(Terms::read(answer->payload))};
 }
 
 } // namespace devmap::wire

@@ -6,6 +6,7 @@ test_programs += {
       'misbehaviour_test.cpp',
       'neighbours.cpp',
       'start_test.cpp',
+      'terms_test.cpp',
     ),
     'dependencies': [test_user],
     'depends': [devmapd, stress_driver],

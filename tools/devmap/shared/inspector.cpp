@@ -25,7 +25,7 @@ Inspector::Inspector(const std::string& socket_path)
     if (!socket_)
         os::fail("cannot connect to " + path_, socket_.error());
 
-    const wire::Welcome welcome = wire::greet(socket_.get(), wire::inspector_role);
+    const wire::Greeting welcome = wire::greet(socket_.get(), wire::inspector_role);
     if (welcome.error == EPROTONOSUPPORT)
         throw std::runtime_error(
             fmt::format("the daemon on {} speaks protocol {} and this program {}; restart devmapd "
@@ -33,9 +33,15 @@ Inspector::Inspector(const std::string& socket_path)
                         path_, welcome.version, wire::version));
     if (welcome.error != 0)
         os::fail(fmt::format("the daemon on {} refused the connection", path_), welcome.error);
+    trace_version_ = welcome.agreed.trace_version;
 }
 
 os::Descriptor Inspector::ask(wire::Topic topic) {
+    if (topic == wire::trace_topic && trace_version_ != wire::our_terms.trace_version)
+        throw std::runtime_error(
+            fmt::format("the daemon on {} writes traces of version {} and this program reads "
+                        "version {}; use the devmap of the daemon's installation",
+                        path_, trace_version_, wire::our_terms.trace_version));
     wire::send(socket_.get(), wire::Inspect{topic});
     wire::Delivery<wire::Order> answer{.error = EINTR};
     while (answer.error == EINTR)

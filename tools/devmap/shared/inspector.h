@@ -25,6 +25,7 @@ public:
 private:
     std::string path_;
     os::Descriptor socket_;
+    std::uint32_t trace_version_ = 0;
 };
 
 } // namespace devmap::tools
