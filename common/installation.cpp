@@ -68,6 +68,10 @@ std::string preload_path() {
     return required(find_layout().preload_directory / "libdevmap-preload.so");
 }
 
+std::string list_bundled_drivers() {
+    return list_drivers(find_layout());
+}
+
 std::string driver_path(const std::string& name) {
     if (name.find('/') != std::string::npos || name.ends_with(".so"))
         return fs::absolute(name).lexically_normal();

@@ -9,6 +9,7 @@ core = declare_dependency(
     'core/grace.cpp',
     'core/handle.cpp',
     'core/hold_queue.cpp',
+    'core/number.cpp',
     'core/page_set.cpp',
     include_directories: root_include,
   ),
@@ -30,7 +31,9 @@ ddi = static_library(
   'ddi/kernel.cpp',
   'ddi/loader/crash.cpp',
   'ddi/loader/driver.cpp',
+  'ddi/loader/elf_file.cpp',
   'ddi/loader/imports.cpp',
+  'ddi/loader/property_list.cpp',
   'ddi/open_node.cpp',
   'ddi/services/callback.cpp',
   'ddi/services/clock.cpp',
@@ -64,7 +67,7 @@ ddi = static_library(
   dependencies: common,
 )
 
-driver_option_sources = files('server/driver_option.cpp')
+driver_option_sources = files('core/number.cpp', 'server/driver_option.cpp')
 
 devmapd = executable(
   'devmapd',
@@ -83,6 +86,7 @@ devmapd = executable(
   'os/log.cpp',
   'os/memory_reserve.cpp',
   'server/access_control.cpp',
+  'server/background.cpp',
   'server/calls.cpp',
   'server/channel.cpp',
   'server/client.cpp',
@@ -94,6 +98,7 @@ devmapd = executable(
   'server/listener.cpp',
   'server/main.cpp',
   'server/options.cpp',
+  'server/pid_file.cpp',
   'server/reception.cpp',
   'server/server.cpp',
   'server/status.cpp',

@@ -4,6 +4,7 @@
 #include "daemon/ddi/device/state.h"
 #include "daemon/ddi/loader/crash.h"
 #include "daemon/ddi/loader/driver.h"
+#include "daemon/ddi/loader/property_list.h"
 #include "daemon/ddi/services/services.h"
 #include "daemon/os/log.h"
 
@@ -70,6 +71,8 @@ Driver& Kernel::driver_at(const std::string& path) {
 
 void Kernel::attach(DeviceSpec spec) {
     Driver& driver = driver_at(spec.driver_path);
+    if (const auto complaint = find_unknown_property(driver.path(), spec.properties))
+        throw std::runtime_error(fmt::format("cannot attach {}: {}", driver.name(), *complaint));
     Device& device =
         *devices_.emplace_back(std::make_unique<Device>(driver, driver.next_instance++));
     device.state().register_sets = std::move(spec.register_sets);

@@ -6,9 +6,14 @@
 #include <spdlog/sinks/stdout_color_sinks.h>
 
 #include <array>
+#include <atomic>
+
+#include <syslog.h>
 
 namespace devmap::log {
 namespace {
+
+std::atomic<bool> goes_to_syslog{false};
 
 spdlog::logger& logger() {
     static spdlog::logger instance = [] {
@@ -31,8 +36,18 @@ void set_level(Level level) {
     logger().set_level(translate(level));
 }
 
+void send_to_syslog() {
+    ::openlog("devmapd", LOG_PID, LOG_DAEMON);
+    goes_to_syslog = true;
+}
+
 void write(Level level, std::string_view line) {
-    if (logger().should_log(translate(level)))
+    if (!logger().should_log(translate(level)))
+        return;
+    constexpr std::array priorities{LOG_DEBUG, LOG_INFO, LOG_WARNING, LOG_ERR};
+    if (goes_to_syslog)
+        ::syslog(priorities.at(static_cast<std::size_t>(level)), "%s", escape(line).c_str());
+    else
         logger().log(translate(level), escape(line));
 }
 

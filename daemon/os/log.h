@@ -12,6 +12,8 @@ namespace devmap::log {
 enum class Level { debug, info, warning, error };
 
 void set_level(Level level);
+/// From now on, instead of standard error.
+void send_to_syslog();
 void write(Level level, std::string_view line);
 
 /// A warning that a client has caused. When there are very many, some are left out.

@@ -1,8 +1,9 @@
 #include "daemon/server/driver_option.h"
 
+#include "daemon/core/number.h"
+
 #include <fmt/core.h>
 
-#include <charconv>
 #include <stdexcept>
 
 namespace devmap::daemon {
@@ -16,13 +17,21 @@ template <typename... Arguments>
     throw std::invalid_argument(fmt::format(format, std::forward<Arguments>(arguments)...));
 }
 
-std::optional<unsigned> shift_of_unit(std::string_view unit) {
-    if (unit.empty())
-        return 0;
-    const std::size_t letter = std::string_view("KkMmGg").find(unit.front());
-    if (letter == std::string_view::npos || (unit.size() > 1 && unit.substr(1) != "iB"))
-        return std::nullopt;
-    return 10 * (letter / 2 + 1);
+/// Takes what comes before the next `separator` off `text`, and leaves the separator. From position
+/// `first_escape` on, a doubled separator stands for itself.
+std::string take_field(std::string_view& text, char separator, std::size_t first_escape) {
+    std::string field;
+    std::size_t at = 0;
+    for (; at < text.size(); ++at) {
+        if (text[at] == separator) {
+            if (at < first_escape || at + 1 == text.size() || text[at + 1] != separator)
+                break;
+            ++at;
+        }
+        field += text[at];
+    }
+    text.remove_prefix(at);
+    return field;
 }
 
 std::size_t parse_register_size(std::string_view text) {
@@ -33,34 +42,42 @@ std::size_t parse_register_size(std::string_view text) {
 }
 
 RegisterOption parse_register_option(std::string_view text) {
-    if (!text.starts_with('@'))
+    if (!core::trim_spaces(text).starts_with('@')) {
+        if (text.find('/') != std::string_view::npos)
+            reject("'{0}' is not a size; for a file, write reg=@{0}", core::trim_spaces(text));
         return {.size = parse_register_size(text)};
+    }
 
-    // The names of PCI devices have colons in them, but the names of their files do not.
-    text.remove_prefix(1);
-    const std::size_t last_slash = text.rfind('/');
-    const std::size_t first = text.find(':', last_slash == std::string_view::npos ? 0 : last_slash);
-    RegisterOption option{.file = std::string(text.substr(0, first))};
+    // The directories of PCI devices have colons in their names, which need no doubling.
+    text.remove_prefix(text.find('@') + 1);
+    const std::string_view directory = text.substr(0, text.rfind('/') + 1);
+    std::string_view rest = text.substr(directory.size());
+    RegisterOption option{.file = std::string(directory) + take_field(rest, ':', 0)};
     if (option.file.empty())
         reject("reg=@ needs a file name");
-    if (first == std::string_view::npos)
+    if (rest.empty())
         return option;
-    const std::size_t second = text.find(':', first + 1);
+    const std::size_t second = rest.find(':', 1);
     if (second == std::string_view::npos)
-        reject("reg=@{} has an offset and no size; write reg=@FILE:OFFSET:SIZE", text);
-    option.offset = parse_size(text.substr(first + 1, second - first - 1));
-    option.size = parse_register_size(text.substr(second + 1));
+        reject("reg=@{} has an offset and no size; write reg=@FILE:OFFSET:SIZE, or :: for a colon "
+               "in the file's name",
+               text);
+    option.offset = parse_size(rest.substr(1, second - 1));
+    option.size = parse_register_size(rest.substr(second + 1));
     return option;
 }
 
 void add_setting(DriverOption& option, std::string_view setting) {
     const std::size_t equals = setting.find('=');
-    const std::string_view key = setting.substr(0, equals);
-    const std::string_view value =
-        equals == std::string_view::npos ? "" : setting.substr(equals + 1);
+    const std::string_view spaced_key = setting.substr(0, equals);
+    const std::string_view key = core::trim_spaces(spaced_key);
+    std::string_view value = equals == std::string_view::npos ? "" : setting.substr(equals + 1);
+    // After a plain `key=`, the value is taken as it stands, and so can begin or end with a space.
+    if (key != spaced_key)
+        value = core::trim_spaces(value);
     if (key.empty())
         reject("a setting has no name; write key=value between the commas");
-    if (key == "reg")
+    if (core::equals_in_either_case(key, "reg"))
         option.register_sets.push_back(parse_register_option(value));
     else if (!option.properties.emplace(key, value).second)
         reject("{} is given twice", key);
@@ -69,31 +86,25 @@ void add_setting(DriverOption& option, std::string_view setting) {
 } // namespace
 
 DriverOption parse_driver_option(std::string_view text) {
-    std::size_t comma = text.find(',');
-    DriverOption option{.driver = std::string(text.substr(0, comma))};
+    // Only a path or a value can hold a comma. Elsewhere two commas are a mistake.
+    DriverOption option{.driver =
+                            std::string(core::trim_spaces(take_field(text, ',', text.find('/'))))};
     if (option.driver.empty())
         reject("the driver's name or path must come first");
-    while (comma != std::string_view::npos) {
-        text.remove_prefix(comma + 1);
-        comma = text.find(',');
-        add_setting(option, text.substr(0, comma));
+    while (!text.empty()) {
+        text.remove_prefix(1);
+        add_setting(option, take_field(text, ',', text.find('=')));
     }
     return option;
 }
 
 std::uint64_t parse_size(std::string_view text) {
-    const bool is_hex = text.starts_with("0x") || text.starts_with("0X");
-    const std::string_view digits = text.substr(is_hex ? 2 : 0);
-    const char* begin = digits.data();
-    const char* end = begin + digits.size();
-    std::uint64_t number = 0;
-    const auto [unit, error] = std::from_chars(begin, end, number, is_hex ? 16 : 10);
-    const auto shift = shift_of_unit({unit, end});
-    if (error == std::errc::invalid_argument || !shift)
+    const auto [error, size] = core::parse_number(text, core::LeadingZero::decimal);
+    if (error == std::errc::invalid_argument)
         reject("'{}' is not a size; write it like 65536, 0x10000, 64K or 64KiB", text);
-    if (error != std::errc{} || number > largest_size >> *shift)
+    if (error != std::errc{} || size > largest_size)
         reject("the size {} is too large", text);
-    return number << *shift;
+    return size;
 }
 
 } // namespace devmap::daemon

@@ -22,10 +22,11 @@ struct DriverOption {
     std::map<std::string, std::string> properties; ///< A key alone has an empty value.
 };
 
-/// `NAME_OR_PATH[,key=value]...`
+/// `NAME_OR_PATH[,key=value]...`. A comma in a path or a value is doubled, and so is a colon in the
+/// last part of a register set's path.
 DriverOption parse_driver_option(std::string_view text);
 
-/// `65536`, `0x10000`, `64K` or `64KiB`; likewise M and G.
+/// As daemon/core/number.h has it.
 std::uint64_t parse_size(std::string_view text);
 
 } // namespace devmap::daemon

@@ -1,10 +1,13 @@
 // devmapd: wires the parts together, and sees them through start-up and shutdown.
 #include "common/installation.h"
+#include "daemon/server/background.h"
+#include "daemon/server/pid_file.h"
 #include "daemon/server/reception.h"
 #include "daemon/server/server.h"
 
 #include <csignal>
 
+#include <fcntl.h>
 #include <sys/resource.h>
 
 namespace devmap::daemon {
@@ -19,6 +22,14 @@ void raise_descriptor_limit() {
     ::getrlimit(RLIMIT_NOFILE, &limit);
     limit.rlim_cur = limit.rlim_max;
     ::setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+/// If one of the three were closed, some descriptor of ours would get its number, and the log.
+void fill_standard_streams() {
+    for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
+        if (::fcntl(stream, F_GETFD) < 0)
+            ::open("/dev/null", O_RDWR);
+    }
 }
 
 /// systemd's protocol: one datagram to the socket that it names.
@@ -48,8 +59,10 @@ ddi::DeviceSpec provide(const DriverOption& option) {
 class Daemon {
 public:
     explicit Daemon(const Options& options)
-        : options_(options), access_(options.group), listener_(options.socket, access_.group()),
-          loop_(scheduler_), kernel_(scheduler_, bus_),
+        : options_(options),
+          background_(options.background ? std::optional<Background>(std::in_place) : std::nullopt),
+          pid_file_(options.pid_file), access_(options.group),
+          listener_(options.socket, access_.group()), loop_(scheduler_), kernel_(scheduler_, bus_),
           mapper_(kernel_, {options.check, options.limits.mappings, options.limits.faults}),
           server_(options, loop_, kernel_, mapper_) {}
 
@@ -79,13 +92,15 @@ private:
         }
     }
 
-    void announce() const {
+    void announce() {
         std::string nodes;
         for (const ddi::NodeInfo& node : kernel_.nodes())
             nodes += (nodes.empty() ? "" : ", ") + node.name;
         log::info("serving {} on {}", nodes.empty() ? "no nodes" : nodes, listener_.path());
         log::debug("faults come through {}", loop_.fault_path());
         tell_service_manager("READY=1");
+        if (background_ && !should_stop_)
+            background_->detach();
     }
 
     void ask_to_stop() {
@@ -113,10 +128,13 @@ private:
     [[noreturn]] void leave_as_it_is() {
         log::warning("a driver is still asleep, or an owner stopped; exiting without detaching");
         listener_.withdraw();
+        pid_file_.remove();
         ::_exit(exit_status_);
     }
 
     const Options& options_;
+    std::optional<Background> background_; ///< It forks, and so comes before all else.
+    PidFile pid_file_;
     AccessControl access_;
     Listener listener_;
     fiber::Scheduler scheduler_;
@@ -143,6 +161,7 @@ int main(int argc, char** argv) try {
     const auto& options = std::get<daemon::Options>(parsed);
     log::set_level(options.log_level);
     std::signal(SIGPIPE, SIG_IGN);
+    daemon::fill_standard_streams();
     daemon::raise_descriptor_limit();
     return daemon::Daemon(options).run();
 } catch (const std::exception& error) {

@@ -1,6 +1,8 @@
 #include "daemon/server/options.h"
 
 #include "common/escape.h"
+#include "common/installation.h"
+#include "daemon/ddi/loader/property_list.h"
 #include "libdevmap/wire/codec.h"
 
 #include <CLI/CLI.hpp>
@@ -14,11 +16,16 @@ constexpr const char* examples = R"(Driver settings:
   reg=SIZE                  a register set of zeroed memory; repeat it for more
   reg=@FILE[:OFFSET:SIZE]   one backed by a UIO node, a PCI resource or an ordinary file
   key=value                 a property, for the driver to read
-Sizes may be written 65536, 0x10000, 64K or 64KiB.
+Sizes may be written 65536, 0x10000, 64K or 64KiB. Double a comma in a path or a value,
+and a colon in FILE's own name.
+
+Bundled drivers: {}
+'devmapd --properties NAME' lists the properties of one.
 
 Examples:
   devmapd
   devmapd --driver fbsim,width=640,height=480
+  devmapd --background --pid-file devmapd.pid
   devmapd --socket /tmp/x.sock --driver ./x.so,reg=64K --check
 
 Exit status: 0 after SIGINT or SIGTERM, 1 if it cannot run, 2 for a mistake in the options.)";
@@ -69,8 +76,25 @@ log::Level parse_level(const std::string& text) {
     return levels.at(text);
 }
 
+void print_properties(const std::string& driver) {
+    const std::string path = os::driver_path(driver);
+    try {
+        const auto list = ddi::listed_properties(path);
+        if (!list)
+            throw std::runtime_error("it has no list; see its own documentation");
+        if (list->empty())
+            fmt::print("{} takes no properties.\n", escape(driver));
+        for (const ddi::ListedProperty& property : *list)
+            fmt::print("{}={}\n    {}\n", escape(property.name), escape(property.value),
+                       escape(property.meaning));
+    } catch (const std::runtime_error& error) {
+        throw std::runtime_error(
+            fmt::format("cannot list the properties of {}: {}", path, error.what()));
+    }
+}
+
 void declare(CLI::App& app, Options& options) {
-    app.footer(examples);
+    app.footer([] { return fmt::format(examples, os::list_bundled_drivers()); });
     app.set_version_flag("--version", "devmapd " DEVMAP_VERSION);
     app.add_option("--socket", options.socket,
                    "Where to listen (default $DEVMAP_SOCKET, else a private path)")
@@ -81,6 +105,16 @@ void declare(CLI::App& app, Options& options) {
                    options.drivers.push_back(parse_driver_option(text));
                })
         ->take_all();
+    add_parsed(app, "--properties", "NAME_OR_PATH", "List a driver's properties, and exit",
+               [](const std::string& driver) {
+                   print_properties(driver);
+                   throw CLI::Success();
+               });
+    app.add_flag("--background", options.background,
+                 "Return once the daemon is ready, and leave it running");
+    app.add_option("--pid-file", options.pid_file,
+                   "Keep the daemon's pid in this file while it runs")
+        ->type_name("FILE");
     app.add_option("--group", options.group, "Admit this group's members too")->type_name("NAME");
     app.add_flag("--check", options.check, "Report two contexts that are valid on one page");
     add_parsed(

@@ -23,6 +23,8 @@ struct Limits {
 struct Options {
     std::string socket; ///< Empty for the default.
     std::vector<DriverOption> drivers;
+    bool background = false;
+    std::string pid_file; ///< Empty for none.
     std::string group;
     bool check = false;
     std::optional<Duration> kill_stuck_owner;

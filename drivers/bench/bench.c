@@ -1,12 +1,7 @@
-/*
- * The driver of the bench device. It uses nothing that another driver could not.
- *
- * Properties:
- *   hold_us=N     the hold of every context
- *   page_loads=1  load the faulting page alone, not its whole handle
- */
+/* The driver of the bench device. It uses nothing that another driver could not. */
 #include "bench.h"
 
+#include <devmap/properties.h>
 #include <sys/conf.h>
 #include <sys/ddi.h>
 #include <sys/errno.h>
@@ -158,6 +153,12 @@ static int bench_ioctl(dev_t dev, int command, intptr_t argument, int mode, cred
         return ENOTTY;
     }
 }
+
+const struct devmap_property devmap_driver_properties[] = {
+    {"hold_us", "N", "The hold of every handle, in microseconds (default 0)"},
+    {"page_loads", "0|1", "Load the faulting page alone, not its whole handle"},
+    {""},
+};
 
 static int bench_attach(dev_info_t* dip, ddi_attach_cmd_t command) {
     if (command != DDI_ATTACH || device.dip)

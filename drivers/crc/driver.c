@@ -2,10 +2,14 @@
 #include "hardware.h"
 
 #include <devmap/model.h>
+#include <devmap/properties.h>
 #include <sys/conf.h>
 #include <sys/ddi.h>
 #include <sys/modctl.h>
 #include <sys/sunddi.h>
+
+/* It takes no properties, so devmapd refuses any. */
+const struct devmap_property devmap_driver_properties[] = {{""}};
 
 struct context {
     struct unit* unit;

@@ -1,6 +1,20 @@
 /* Shares a device that properties describe. docs/generic-driver.md lists them. */
 #include "contexts.h"
 
+#include <devmap/properties.h>
+
+const struct devmap_property devmap_driver_properties[] = {
+    {"context", "START:SIZE[:START:SIZE]...", "The registers that each client keeps (required)"},
+    {"width", "1|2|4|8", "Bytes in each access to them (default 4)"},
+    {"busy", "OFFSET:MASK", "A switch waits while any of these bits is set"},
+    {"ready", "OFFSET:MASK", "A switch waits until all of these bits are set"},
+    {"wait_ms", "N", "The longest such wait (default 1000)"},
+    {"hold_us", "N", "Microseconds for which an owner keeps the device (default 1000)"},
+    {"shared", "START:SIZE[:START:SIZE]...", "Whole pages that every client may use at any time"},
+    {"node", "NAME", "The name that clients open (default generic0)"},
+    {""},
+};
+
 static void* devices;
 
 /* Having an access callback lets shared pages be part of a MAP_PRIVATE mapping. */

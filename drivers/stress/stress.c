@@ -3,16 +3,11 @@
  *
  * A mapping has up to two handles, one for each region of the device. A region's lock protects its
  * list of views and what backs it, and is held across every load and unload.
- *
- * Properties:
- *   hold_us=N     the hold of every handle
- *   page_loads=1  load the faulting page alone, not its whole handle
- *   vary=1        give each new handle other values of those two
- *   skip_unload=1, stale_fork=1, lose_store=1    deliberate bugs, which the tool must catch
  */
 #include "stress.h"
 
 #include <devmap/model.h>
+#include <devmap/properties.h>
 #include <sys/conf.h>
 #include <sys/ddi.h>
 #include <sys/ddi_impldefs.h>
@@ -312,6 +307,16 @@ static int stress_ioctl(dev_t dev, int command, intptr_t argument, int mode, cre
         return ENOTTY;
     }
 }
+
+const struct devmap_property devmap_driver_properties[] = {
+    {"hold_us", "N", "The hold of every handle, in microseconds (default 0)"},
+    {"page_loads", "0|1", "Load the faulting page alone, not its whole handle"},
+    {"vary", "0|1", "Give each new handle other values of those two"},
+    {"skip_unload", "0|1", "A deliberate bug: leave the last owner loaded"},
+    {"stale_fork", "0|1", "A deliberate bug: give a child an old context"},
+    {"lose_store", "0|1", "A deliberate bug: lose a store"},
+    {""},
+};
 
 static int property(dev_info_t* dip, char* name) {
     return ddi_prop_get_int(DDI_DEV_T_ANY, dip, DDI_PROP_DONTPASS, name, 0);

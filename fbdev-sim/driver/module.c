@@ -1,6 +1,7 @@
 /* Loading, attaching and the table of entry points. */
 #include "fbsim_impl.h"
 
+#include <devmap/properties.h>
 #include <sys/modctl.h>
 #include <sys/open.h>
 #include <sys/stat.h>
@@ -11,6 +12,16 @@
 #define DEFAULT_MEMORY_MIB 16 /* two frames of 1920x1080 */
 #define MAX_MEMORY_MIB 1024   /* where the registers begin */
 #define MAX_HOLD_US 60000000
+
+const struct devmap_property devmap_driver_properties[] = {
+    {"width", "N", "Pixels across, in the first mode (default 1024)"},
+    {"height", "N", "Pixels down (default 768)"},
+    {"depth", "N", "Bits per pixel: 8, 16, 24 or 32 (default 32)"},
+    {"memory_mib", "N", "Video memory (default 16, or enough for two frames)"},
+    {"hold_us", "N", "Microseconds for which an owner keeps the device (default 1000)"},
+    {"switching", "0|1", "With 0, no context is saved or restored (default 1)"},
+    {""},
+};
 
 static void* fbsim_instances;
 

@@ -7,7 +7,7 @@ endif
 fuzzers = {
   'card': {'sources': fbsim_model_sources, 'dependencies': fbsim_model_needs},
   'message': {'dependencies': os},
-  'option': {'sources': driver_option_sources, 'dependencies': common},
+  'option': {'sources': driver_option_sources, 'dependencies': [os, fmt]},
 }
 fuzz_arguments = ['-fsanitize=fuzzer,address,undefined', '-fno-sanitize-recover=all']
 

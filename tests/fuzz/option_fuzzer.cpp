@@ -1,4 +1,5 @@
-// Any text is either a driver option that makes sense, or refused with a reason.
+// Any text is either a driver option that makes sense, or refused with a reason. And any text can
+// be written as a value or a file's name, and comes back as it was.
 #include "daemon/server/driver_option.h"
 
 #include <cstdlib>
@@ -23,9 +24,28 @@ void check(const DriverOption& option) {
     }
 }
 
+std::string doubled(std::string_view text, std::string_view separators) {
+    std::string result;
+    for (const char character : text)
+        result.append(separators.find(character) != std::string_view::npos ? 2 : 1, character);
+    return result;
+}
+
+void check_round_trip(const std::string& text) {
+    const DriverOption valued = parse_driver_option("x,a=" + doubled(text, ",") + ", b = 1 ");
+    require(valued.properties == std::map<std::string, std::string>{{"a", text}, {"b", "1"}});
+    if (text.find('/') != std::string::npos)
+        return;
+    const DriverOption backed =
+        parse_driver_option("x,REG=@/a:b/" + doubled(text, ",:") + ":4k:8 KB");
+    const RegisterOption& set = backed.register_sets.at(0);
+    require(set.file == "/a:b/" + text && set.offset == 4096 && set.size == 8192);
+}
+
 } // namespace
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+    check_round_trip(std::string(data, data + size));
     try {
         check(parse_driver_option({reinterpret_cast<const char*>(data), size}));
     } catch (const std::invalid_argument& mistake) {

@@ -79,7 +79,8 @@ void attach_device(Device& device) {
                               *state.lacked_register_set)
                 : ""));
     for (const std::string& name : state.properties.unread_options())
-        log::info("{} attached without reading its property '{}'", device.name(), name);
+        log::warning("{} attached without reading its property '{}'; is it mistyped?",
+                     device.name(), name);
     check_getinfo(device);
 }
 

@@ -1,5 +1,7 @@
 #include "daemon/ddi/device/properties.h"
 
+#include "daemon/core/number.h"
+
 #include <fmt/core.h>
 
 #include <limits>
@@ -26,28 +28,16 @@ std::vector<std::string> split(const std::string& text) {
     return parts;
 }
 
-/// A C constant, with K, M or G after it or KiB and so on. It may use the sign bit, as masks do.
+/// It may be negative, or use the sign bit, as masks do.
 template <typename Integer>
-std::optional<Integer> parse_integer(const std::string& text) {
-    using Unsigned = std::make_unsigned_t<Integer>;
+std::optional<Integer> parse_integer(std::string_view text) {
+    text = core::trim_spaces(text);
     const bool negative = text.starts_with('-');
-    const char* digits = text.c_str() + (negative ? 1 : 0);
-    char* end = nullptr;
-    u_longlong_t magnitude = 0;
-    if (*digits < '0' || *digits > '9' || ddi_strtoull(digits, &end, 0, &magnitude) != 0)
+    const auto [error, magnitude] =
+        core::parse_number(text.substr(negative ? 1 : 0), core::LeadingZero::octal);
+    const std::uint64_t most = std::numeric_limits<std::make_unsigned_t<Integer>>::max();
+    if (error != std::errc{} || magnitude > (negative ? most / 2 + 1 : most))
         return std::nullopt;
-
-    std::size_t shift = 0;
-    if (const std::string_view unit = end; !unit.empty()) {
-        const std::size_t power = std::string_view("KMG").find(unit[0]);
-        if (power == std::string_view::npos || (unit.size() > 1 && unit.substr(1) != "iB"))
-            return std::nullopt;
-        shift = 10 * (power + 1);
-    }
-    const u_longlong_t most = std::numeric_limits<Unsigned>::max();
-    if (magnitude > (negative ? most / 2 + 1 : most) >> shift)
-        return std::nullopt;
-    magnitude <<= shift;
     return static_cast<Integer>(negative ? 0 - magnitude : magnitude);
 }
 
@@ -63,16 +53,31 @@ std::optional<Bytes> encode_integers(const std::string& text) {
     return bytes;
 }
 
+/// For a driver that does not say whether it wants numbers or text. Only the plainest spellings are
+/// taken for numbers, so that a value such as "4k" reaches it as the text that it always has.
+template <typename Integer>
+Bytes encode_guessing(const std::string& text) {
+    for (std::string_view part : split(text)) {
+        if (part.ends_with("iB") && part.size() > 2)
+            part.remove_suffix(2);
+        const std::size_t unit = part.find_first_not_of("-0123456789abcdefABCDEFxX");
+        if (unit != std::string_view::npos && part.substr(unit) != "K" &&
+            part.substr(unit) != "M" && part.substr(unit) != "G")
+            return text + '\0';
+    }
+    return encode_integers<Integer>(text).value_or(text + '\0');
+}
+
 std::optional<Bytes> encode(const std::string& text, Type type) {
     switch (type) {
     case Type::any:
-        return encode_integers<int32_t>(text).value_or(text + '\0');
+        return encode_guessing<int32_t>(text);
     case Type::int32:
         return encode_integers<int32_t>(text);
     case Type::int64:
         return encode_integers<int64_t>(text);
     case Type::bytes:
-        return encode_integers<int8_t>(text).value_or(text + '\0');
+        return encode_guessing<int8_t>(text);
     case Type::string:
         return text + '\0';
     case Type::strings:

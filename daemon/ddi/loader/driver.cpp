@@ -65,7 +65,9 @@ void Driver::load() {
 }
 
 void Driver::open_and_initialise() {
-    check_imports(path_);
+    const ElfFile contents(path_);
+    check_revision(contents);
+    check_imports(contents);
     // Static constructors are driver code too.
     const DriverCall call({this, nullptr, "_init"});
     const std::string file = path_.find('/') == std::string::npos ? "./" + path_ : path_;
@@ -107,6 +109,9 @@ int Driver::install(const modlinkage& linkage) {
         report_bug("mod_install", "the driver is installed already");
         return EBUSY;
     }
+    if (link->drv_dev_ops->devo_rev > DEVO_REV)
+        log::warning("driver {} has devo_rev {}, and DEVO_REV is {}; its dev_ops is read as that",
+                     name_, link->drv_dev_ops->devo_rev, DEVO_REV);
     linkage_ = &linkage;
     own_dev_ops_ = link->drv_dev_ops;
     if (own_dev_ops_->devo_cb_ops != nullptr)

@@ -2,14 +2,16 @@
 // first symbol that is missing, and AddressSanitizer would end the process.
 #pragma once
 
-#include <string>
+#include "daemon/ddi/loader/elf_file.h"
 
 namespace devmap::ddi {
 
 /// Whether its runtime is in this process: linked in, or preloaded.
 bool has_address_sanitizer();
 
-/// Throws, with a message that says what to do, if this process cannot load the shared object.
-void check_imports(const std::string& path);
+// These throw, with a message that says what to do, if this process cannot load the shared object.
+
+void check_revision(const ElfFile& file);
+void check_imports(const ElfFile& file);
 
 } // namespace devmap::ddi

@@ -63,6 +63,43 @@ TEST_CASE("an option that the driver has not read is pointed out") {
     CHECK(contains(daemon.log(), "trial0 attached without reading its property 'numbr'"));
 }
 
+TEST_CASE("devmap run shows that warning too") {
+    const Finished result = run({std::string(DEVMAP_BUILD_DIR) + "/tools/devmap", "run", "--driver",
+                                 with_trial(",numbr=1").back(), "true"});
+    CHECK(result.exit_code == 0);
+    CHECK(contains(result.err, "warning: trial0 attached without reading its property 'numbr'"));
+}
+
+TEST_CASE("a value reaches a driver that asks for no type as it always has") {
+    const std::string printer = driver_from(R"(
+        static int attach(dev_info_t* dip, ddi_attach_cmd_t command) {
+            const char* names[] = {"plain", "lower", "spaced"};
+            for (int i = 0; i < 3; i++) {
+                int length = 0;
+                ddi_getproplen(DDI_DEV_T_ANY, dip, 0, names[i], &length);
+                cmn_err(CE_NOTE, "%s has %d bytes", names[i], length);
+            }
+            return DDI_FAILURE;
+        }
+        static struct dev_ops ops = {.devo_rev = DEVO_REV, .devo_attach = attach};
+        static struct modldrv self = {&mod_driverops, "", &ops};
+        static struct modlinkage linkage = {MODREV_1, {&self}};
+        int _init(void) { return mod_install(&linkage); }
+    )");
+    CHECK(has_in_order(refusal_of(printer + ",plain=4K,lower=4k,spaced=   12 "),
+                       {"plain has 4 bytes", "lower has 3 bytes", "spaced has 7 bytes"}));
+}
+
+TEST_CASE("a driver of a later ABI revision is refused, before what it lacks is looked for") {
+    const std::string file = scratch_path("later.c");
+    write_file(file, "const unsigned __devmap_ddi_abi = 77;\n"
+                     "int ddi_of_the_future(void);\n"
+                     "int devmap_driver_init(void) { return ddi_of_the_future(); }\n");
+    CHECK(contains(refusal_of(build_driver("later", {file})),
+                   "built for ABI revision 77 of the DDI, and this devmapd has revision 1"));
+    CHECK(contains(run({"nm", "-D", driver("modern")}).out, " __devmap_ddi_abi"));
+}
+
 TEST_CASE("a driver that refuses to detach is not unloaded") {
     Daemon daemon(with_trial(",refuse=detach"));
     const std::string log = daemon.stop();

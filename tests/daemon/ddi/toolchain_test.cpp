@@ -104,10 +104,13 @@ TEST_CASE("the daemon exports each function that the headers declare, and none o
     }
 
     const std::string listing = scratch_path("prototypes");
-    if (run(c_compiler({"-fsyntax-only", "-aux-info", listing,
-                        file_that_includes({"sys/sunddi.h", "devmap/model.h"})}))
-            .exit_code != 0)
+    const auto list_prototypes = [&listing](const Words& headers) {
+        return run(c_compiler({"-fsyntax-only", "-aux-info", listing, file_that_includes(headers)}))
+            .exit_code;
+    };
+    if (list_prototypes({}) != 0)
         skip("the compiler cannot list prototypes");
+    REQUIRE(list_prototypes({"sys/sunddi.h", "devmap/model.h"}) == 0);
     std::istringstream prototypes(read_file(listing));
     int declared = 0;
     for (std::string line; std::getline(prototypes, line);) {

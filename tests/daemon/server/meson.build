@@ -1,7 +1,9 @@
 test_programs += {
   'server': {
     'sources': files(
+      'background_test.cpp',
       'death_test.cpp',
+      'driver_option_test.cpp',
       'limit_test.cpp',
       'misbehaviour_test.cpp',
       'neighbours.cpp',

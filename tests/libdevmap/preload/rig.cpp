@@ -79,17 +79,22 @@ std::string compile(const std::string& source, const Words& flags, const std::st
     need(compiler);
     const std::string file = scratch_path("source.c");
     std::string result = scratch_path("compiled");
-    const auto attempt = [&](const std::string& text) {
+    const auto attempt = [&](const std::string& text, const Words& options) {
         write_file(file, text);
         Words command{compiler, "-o", result, file};
-        command.insert(command.end(), flags.begin(), flags.end());
-        return run(command, {"CCACHE_DISABLE=1"}).exit_code == 0;
+        command.insert(command.end(), options.begin(), options.end());
+        return run(command, {"CCACHE_DISABLE=1"});
     };
-    if (attempt(source))
+    const Finished compiled = attempt(source, flags);
+    if (compiled.exit_code == 0)
         return result;
-    if (attempt("int main(void) { return 0; }"))
-        FAIL("the test's own program does not compile");
-    skip(compiler + " cannot build with " + flags.at(0));
+    // Only a runtime that is not installed is a reason to skip.
+    for (const std::string& flag : flags) {
+        if ((flag.starts_with("-fsanitize=") || flag == "-static") &&
+            attempt("int main(void) { return 0; }", {flag}).exit_code != 0)
+            skip((compiler + " cannot build with ").append(flag));
+    }
+    throw std::runtime_error("the test's own program does not compile: " + compiled.err);
 }
 
 } // namespace devmap::test

@@ -50,7 +50,8 @@ std::string shell(const std::string& script, const std::string& program = "sh");
 
 /// Skips the test unless the program is installed.
 void need(const std::string& program);
-/// Compiles C, or skips the test if that cannot be done with these flags. Gives the file's path.
+/// Compiles C, or skips the test if the runtime that a flag needs is missing. Gives the file's
+/// path.
 std::string compile(const std::string& source, const Words& flags,
                     const std::string& compiler = "cc");
 

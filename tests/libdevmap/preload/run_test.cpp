@@ -104,8 +104,21 @@ TEST_CASE("Signals reach the command, which still has its device") {
     CHECK(command.wait().exit_code == 7);
 }
 
+TEST_CASE("A private daemon is announced if a socket was named, and only then") {
+    const std::string typo = scratch_path("typo");
+    const Finished named = run(redirected({"true"}, {"--socket", typo}));
+    CHECK(named.exit_code == 0);
+    CHECK(contains(named.err, "no daemon is listening on " + typo));
+    CHECK(contains(run(redirected({"true"}, own_card), {"DEVMAP_SOCKET=" + typo}).err,
+                   "private daemon, and not the one on " + typo));
+    const TempDir runtime;
+    CHECK(run(redirected({"true"}), {"DEVMAP_SOCKET", "XDG_RUNTIME_DIR=" + runtime.path()})
+              .err.empty());
+}
+
 TEST_CASE("Killing devmap run leaves nothing behind") {
-    Command command(redirected({"sh", "-c", "echo $$; exec sleep 60"}, own_card));
+    Command command(redirected({"sh", "-c", "echo $$; exec sleep 60"}, own_card),
+                    {"DEVMAP_SOCKET"});
     REQUIRE(command.prints("\n"));
     const pid_t sleeper = std::stoi(command.out());
     command.signal(SIGKILL);

@@ -1,4 +1,5 @@
 #include "common/error.h"
+#include "common/escape.h"
 #include "libdevmap/os/socket.h"
 #include "libdevmap/os/socket_path.h"
 #include "libdevmap/preload/node_list.h"
@@ -46,6 +47,23 @@ bool is_daemon_listening() {
     return error != ENOENT && error != ECONNREFUSED;
 }
 
+/// Whoever names a socket expects the daemon there, and would wonder where the picture went.
+void announce_private_daemon(const Settings& settings) {
+    const os::SocketPath socket = os::default_socket_path();
+    if (!socket.private_directory.view().empty())
+        return;
+    const std::string path = escape(socket.path.view());
+    complain(
+        Colour::yellow,
+        settings.drivers.empty()
+            ? fmt::format("no daemon is listening on {}, so the command gets a private one; "
+                          "'devmapd --background' returns once a daemon is ready",
+                          path)
+            : fmt::format(
+                  "because of --driver the command gets a private daemon, and not the one on {}",
+                  path));
+}
+
 std::vector<std::string> daemon_arguments(const Settings& settings) {
     std::vector<std::string> arguments;
     for (const std::string& driver : settings.drivers)
@@ -82,8 +100,10 @@ bool save_screenshot(const std::string& node, const std::string& file) {
 /// Returns a wait status: the command's, unless it succeeded and something else failed.
 int run_with_daemon(const Settings& settings) {
     std::optional<PrivateDaemon> daemon;
-    if (!settings.drivers.empty() || !is_daemon_listening())
+    if (!settings.drivers.empty() || !is_daemon_listening()) {
+        announce_private_daemon(settings);
         daemon.emplace(daemon_arguments(settings));
+    }
     const std::vector<ListedNode> nodes = list_nodes();
     const bool wants_screenshot = !settings.screenshot.empty();
     const std::string screen =

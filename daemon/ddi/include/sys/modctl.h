@@ -5,6 +5,12 @@
 #include <sys/devops.h>
 #include <sys/types.h>
 
+/*
+ * The revision of these headers' binary interface, which each driver carries. A daemon loads
+ * drivers of its own revision and of every earlier one.
+ */
+#define DEVMAP_DDI_ABI 1
+
 #define MODREV_1 1
 #define MODMAXLINK 10
 #define MODMAXNAMELEN 32
@@ -56,6 +62,10 @@ const char* mod_modname(struct modlinkage* linkage);
 int _init(void) __asm__("devmap_driver_init");
 int _fini(void) __asm__("devmap_driver_fini");
 int _info(struct modinfo* info) __asm__("devmap_driver_info");
+
+/* The linker keeps one copy of this. */
+extern const unsigned __devmap_ddi_abi __attribute__((weak));
+const unsigned __devmap_ddi_abi = DEVMAP_DDI_ABI;
 #pragma GCC visibility pop
 
 __END_DECLS
