@@ -29,6 +29,8 @@ client_arguments = [
   '-fdata-sections',
   # With this, libc's headers would rename our mmap to mmap64.
   '-U_FILE_OFFSET_BITS',
+  # With this, they would define some of the functions that we wrap.
+  '-U_FORTIFY_SOURCE',
 ]
 client_core = static_library(
   'client',
@@ -64,9 +66,18 @@ libdevmap = shared_library(
 devmap_client = declare_dependency(include_directories: public_include, link_with: libdevmap)
 
 # Outside the system's own directories, a program linked with these flags must still find us.
-client_rpath = get_option('prefix') == '/usr' ? [] : ['-Wl,-rpath,${libdir}']
+client_rpath = get_option('prefix') == '/usr' ? [] : ['-Wl,-rpath,${library_dir}']
 pkgconfig.generate(
   name: 'devmap',
   description: 'Share a memory-mapped device among processes',
-  libraries: ['-L${libdir}', '-ldevmap', client_rpath],
+  libraries: ['-L${library_dir}', '-ldevmap', client_rpath],
+  extra_cflags: '${more_includes}',
+  # The build tree's copy of the file needs other directories.
+  unescaped_variables: {'library_dir': '${libdir}', 'more_includes': '-I${includedir}'},
+  unescaped_uninstalled_variables: {
+    'library_dir': meson.current_build_dir(),
+    'more_includes': '-I"@0@/libdevmap/include" -I"@0@/fbdev-sim/include"'.format(
+      meson.project_source_root(),
+    ),
+  },
 )

@@ -1,6 +1,4 @@
 preload_arguments = client_arguments + [
-  # With this, libc's headers would define some of the functions that we wrap.
-  '-U_FORTIFY_SOURCE',
   # Whatever the headers promise, programs do pass null, and expect EFAULT.
   '-fno-delete-null-pointer-checks',
   # Some of these are gcc's and some clang's, and clang-tidy reads the flags of either.

@@ -30,14 +30,8 @@ private:
 
 /// The text of each ```c block that is a whole program.
 Words programs_in(const std::string& page) {
-    constexpr std::string_view opening = "```c\n";
-    Words programs;
-    for (std::size_t at = 0; (at = page.find(opening, at)) != std::string::npos;) {
-        at += opening.size();
-        const std::string block = page.substr(at, page.find("\n```", at) + 1 - at);
-        if (contains(block, "int main("))
-            programs.push_back(block);
-    }
+    Words programs = blocks_in(page, "c");
+    std::erase_if(programs, [](const std::string& block) { return !contains(block, "int main("); });
     return programs;
 }
 

@@ -54,6 +54,16 @@ std::string shell(const std::string& script) {
     return result.out;
 }
 
+Words blocks_in(const std::string& page, const std::string& language) {
+    const std::string opening = "```" + language + "\n";
+    Words blocks;
+    for (std::size_t at = 0; (at = page.find(opening, at)) != std::string::npos;) {
+        at += opening.size();
+        blocks.push_back(page.substr(at, page.find("\n```", at) + 1 - at));
+    }
+    return blocks;
+}
+
 Words split(const std::string& text) {
     std::istringstream stream(text);
     return {std::istream_iterator<std::string>(stream), {}};

@@ -23,6 +23,9 @@ private:
 /// Runs a bash script, which must succeed at every step, and returns its output.
 std::string shell(const std::string& script);
 
+/// The text of each fenced block of a Markdown page that is in this language.
+Words blocks_in(const std::string& page, const std::string& language);
+
 Words split(const std::string& text);
 
 } // namespace devmap::test

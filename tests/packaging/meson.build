@@ -6,7 +6,12 @@ endif
 
 test_programs += {
   'packaging': {
-    'sources': files('install_test.cpp', 'installed.cpp'),
+    'sources': files(
+      'compatibility_test.cpp',
+      'install_test.cpp',
+      'installed.cpp',
+      'recipes_test.cpp',
+    ),
     'cpp_args': ['-DCLIENT_COMPILER="@0@"'.format(client_compiler)],
     'depends': [devmapd, devmap_tool, libdevmap_preload, crc_driver, fbsim_driver, generic_driver],
   },
