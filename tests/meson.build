@@ -2,8 +2,8 @@
 #
 #   test_programs += {'name': {'sources': files(...), 'dependencies': [...], 'cpp_args': [...]}}
 test_programs = {}
-# Tests take longer to optimise than to run.
-test_options = ['optimization=0']
+# Tests take longer to optimise than to run, and Catch2 is too large to read for each file.
+test_options = ['optimization=0', 'unity=on']
 test_arguments = get_option('debug') ? ['-g1'] : []
 # They take longer to instrument, too. They still link with the sanitizers, for the product's sake.
 if get_option('b_sanitize') != 'none'

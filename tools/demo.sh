@@ -7,7 +7,7 @@ source "$(dirname "$(realpath "$0")")/scripts/common.sh"
 
 build=${DEVMAP_BUILD:-$root/build}
 
-install_packages build
+install_packages build library
 [[ -f $build/build.ninja ]] || configure "$build" -Dtests=false -Ddebug=false
 compile "$build" tools/devmap daemon/devmapd fbdev-sim/fbsim.so
 exec "$build/tools/devmap" demo "$@"

@@ -1,13 +1,13 @@
 #!/usr/bin/env bash
 # Installs the missing packages, builds devmap, and runs every test in every mode.
 #
-#     [DEVMAP_BUILD=DIRECTORY] [DEVMAP_SKIP_MODE=MODE] tools/test.sh [MESON_OPTION]...
+#     [DEVMAP_BUILD=DIRECTORY] [DEVMAP_TEST_X11=1] [DEVMAP_TEST_VM=1] tools/test.sh [MESON_OPTION]...
 # shellcheck source=tools/scripts/common.sh
 source "$(dirname "$(realpath "$0")")/scripts/common.sh"
 
 build=${DEVMAP_BUILD:-$root/build}
 
-install_packages build test
+install_packages build library test ${DEVMAP_TEST_X11:+x11} ${DEVMAP_TEST_VM:+vm}
 [[ -f $build/build.ninja ]] || set -- -Ddebug=false "$@"
 configure "$build" -Dtests=true "$@"
 rm -f "$build/meson-logs/testlog.json"
@@ -15,6 +15,6 @@ compile "$build"
 
 export UBSAN_OPTIONS=${UBSAN_OPTIONS:-halt_on_error=1:print_stacktrace=1}
 status=0
-meson test -C "$build" --no-rebuild --print-errorlogs --no-suite="${DEVMAP_SKIP_MODE:-none}" || status=$?
+meson test -C "$build" --no-rebuild --print-errorlogs || status=$?
 "$root/tests/support/tally.sh" "$build"
 exit "$status"

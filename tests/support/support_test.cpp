@@ -1,14 +1,17 @@
 // The harness must not pass what fails. The hidden cases are specimens that the others run.
+#include "tests/support/command.h"
+#include "tests/support/files.h"
 #include "tests/support/test.h"
 
 #include "tests/support/client.h"
-#include "tests/support/command.h"
 #include "tests/support/fault.h"
 
 #include <csignal>
 
 #include <sys/syscall.h>
 #include <unistd.h>
+
+#include <sys/stat.h>
 
 namespace devmap::test {
 namespace {
@@ -70,6 +73,23 @@ TEST_CASE("the container mode denies userfaultfd and io_uring", "[container]") {
         const int error = ::syscall(call, 1, nullptr) < 0 ? errno : 0;
         CHECK(error == EPERM);
     }
+}
+
+TEST_CASE("where skips are limited, the tally counts any other as a failure") {
+    const TempDir build;
+    REQUIRE(::mkdir((build / "meson-logs").c_str(), 0700) == 0);
+    write_file(
+        build / "meson-logs/testlog.json",
+        R"({"name": "x", "result": "OK", "stdout": "ok  0.01 s  once  a\nskipped  0.00 s  once  b: no moon\n"})"
+        "\n");
+    const auto tally = [&build](const std::string& setting) {
+        return run({DEVMAP_SOURCE_DIR "/tests/support/tally.sh", build.path()}, {setting});
+    };
+    CHECK(tally("DEVMAP_EXPECTED_SKIPS").out.ends_with("1 passed, 0 failed, 1 skipped\n"));
+    CHECK(tally("DEVMAP_EXPECTED_SKIPS=moon").exit_code == 0);
+    const Finished strict = tally("DEVMAP_EXPECTED_SKIPS=^$");
+    CHECK(strict.out.ends_with("1 passed, 1 failed, 0 skipped\n"));
+    CHECK(strict.exit_code == 1);
 }
 
 } // namespace

@@ -4,6 +4,7 @@ test_programs += {
       'bench_test.cpp',
       'command_line_test.cpp',
       'demo_test.cpp',
+      'includes_test.cpp',
       'screenshot_test.cpp',
       'stress_test.cpp',
     ),

@@ -16,19 +16,27 @@ check() {
 # share_edu CLIENT_ARGUMENT PROPERTIES
 share_edu() {
     export DEVMAP_SOCKET=/tmp/edu.socket
-    devmapd --check --driver "generic,reg=@$edu,node=edu,$2" &
-    daemon=$!
-    while [ ! -S $DEVMAP_SOCKET ] && kill -0 $daemon; do sleep 0.1; done
+    devmapd --background --pid-file /tmp/edu.pid --check --driver "generic,reg=@$edu,node=edu,$2" || return
     edu-client "$1"
     result=$?
-    kill $daemon && wait $daemon && return $result
+    kill "$(cat /tmp/edu.pid)" && return $result
 }
 
 edu_is_mixed_up() {
     share_edu "$@" 2>&1 | grep "another's value"
 }
 
+run_contract() {
+    for mode; do DEVMAP_TEST_MODE=$mode "$build/tests/contract-tests" || return; done
+    echo "The guest has finished."
+}
+
 run_cases() {
+    if [ "$(uname -m)" = aarch64 ]; then
+        check "devmap stress passes on aarch64" devmap stress --engine mixed --seconds 5
+        run_contract uffd mprotect
+        return
+    fi
     for engine in uffd mprotect mixed; do
         check "devmap stress passes on Linux $(uname -r) with --engine $engine" \
             devmap stress --engine $engine --seconds 10
@@ -41,7 +49,7 @@ run_cases() {
         share_edu dma width=8,context=0x80:24,busy=0x98:1,wait_ms=10000
     check "They see each other's if the switch does not wait" \
         edu_is_mixed_up dma width=8,context=0x80:24
-    DEVMAP_TEST_MODE=uffd "$build/tests/contract-tests" && echo "The guest has finished."
+    run_contract uffd
 }
 
 if [ $$ != 1 ]; then
@@ -54,8 +62,9 @@ mount -t proc proc /proc
 mount -t sysfs sysfs /sys
 mount -t devtmpfs devtmpfs /dev
 echo 'nobody:x:65534:65534::/tmp:/bin/sh' >/etc/passwd
-edu=$(dirname "$(grep -l 0x11e8 /sys/bus/pci/devices/*/device)")/resource0
-export edu
-chown nobody "$edu"
+if identity=$(grep -l 0x11e8 /sys/bus/pci/devices/*/device); then
+    export edu="${identity%/*}/resource0"
+    chown nobody "$edu"
+fi
 su -m nobody -c /init
 poweroff -f

@@ -1,18 +1,27 @@
 edu_client = executable('edu-client', 'edu_client.c', dependencies: devmap_client)
 
+guest_files = [
+  devmapd,
+  devmap_tool,
+  libdevmap,
+  edu_client,
+  generic_driver,
+  stress_driver,
+  test_runners['contract'],
+] + probes
+alias_target('guest-files', guest_files)
+
+# As plain paths, since Meson would not run a test that is given another machine's programs.
+guest_paths = []
+foreach file : guest_files
+  guest_paths += file.full_path()
+endforeach
+
 test(
   'vm',
   find_program('run.sh'),
-  args: [
-    meson.project_build_root(),
-    devmapd,
-    devmap_tool,
-    edu_client,
-    generic_driver,
-    stress_driver,
-    probes,
-    test_runners['contract'],
-  ],
+  args: [meson.project_build_root(), host_machine.cpu_family(), guest_paths],
+  depends: guest_files,
   suite: 'vm',
   timeout: 1800,
 )

@@ -4,12 +4,15 @@
 #
 #     DEVMAP_TEST_VM=1 meson test -C build --suite vm -v
 #
-# $DEVMAP_TEST_KERNEL names another kernel image. Meson passes BUILD_DIRECTORY FILE...
+# $DEVMAP_TEST_KERNEL names another kernel image. $DEVMAP_SYSROOT has the kernel and the libraries
+# for a cross build. Meson passes BUILD_DIRECTORY PROCESSOR FILE...
 # shellcheck source=tools/scripts/common.sh
 source "$(dirname "$(realpath "$0")")/../../tools/scripts/common.sh"
 
 build=$(realpath "$1")
-shift
+processor=$2
+sysroot=${DEVMAP_SYSROOT:-}
+shift 2
 
 skip() {
     echo "skipped  0.00 s  vm         devmap works in a virtual machine: $1"
@@ -24,36 +27,57 @@ fetch_kernel() {
     mv "$work/kernel" "$kernel"
 }
 
+# Prints the dynamic linker and each library that the files need, as the guest will find them.
+libraries_of() {
+    local name path
+    readelf -lW "$@" | grep -oP 'interpreter: \K[^]]+' || true
+    for name in $(readelf -dW "$@" | grep -oP 'NEEDED.*\[\K[^]]+' | sort -u); do
+        for path in {,/usr}/lib/"$processor"-linux-gnu/"$name"; do
+            [[ ! -f $sysroot$path ]] || { echo "$path" && libraries_of "$sysroot$path" && break; }
+        done
+    done
+}
+
 # Each file has the same path in the guest as here, so that our programs find each other.
 make_initramfs() {
     local file image=$work/image
     umask 022
     mkdir -p "$image"/{dev,etc,proc,sys,tmp}
     chmod 1777 "$image/tmp"
-    {
-        realpath -s "$@" "$build/common/build-tree" "$root/meson.build"
-        ldd "$@" | grep -oP '/.*(?= \(0x)' | xargs -d '\n' realpath -s
-    } | sort -u | while read -r file; do install -D "$file" "$image$file"; done
-    install -D /bin/busybox "$image/bin/busybox"
+    for file in "$@" "$build/libdevmap/client/libdevmap.so.0" "$build/common/build-tree" "$root/meson.build"; do
+        install -D "$file" "$image$file"
+    done
+    libraries_of "$@" | sort -u | while read -r file; do install -D "$sysroot$file" "$image$file"; done
+    install -D "$(find "$sysroot"/{,usr/}bin/ -name busybox -print -quit)" "$image/bin/busybox"
     ln -s busybox "$image/bin/sh"
     install "$root/tests/vm/guest.sh" "$image/init"
     (cd "$image" && find . | cpio --quiet -o -H newc -R 0:0) >"$work/initramfs"
 }
 
 [[ ${DEVMAP_TEST_VM:-} == 1 ]] || skip "optional: set DEVMAP_TEST_VM=1"
-[[ $(uname -m) == x86_64 ]] || skip "the guest is x86-64, and this build is not"
-! ldd "$@" | grep libasan >/dev/null || skip "sanitizers are too slow under emulation"
-
-install_packages vm
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-kernel=${DEVMAP_TEST_KERNEL:-$build/tests/vm/kernel}
-[[ -f $kernel || -n ${DEVMAP_TEST_KERNEL:-} ]] || fetch_kernel
+
+if [[ $processor == x86_64 ]]; then
+    ! ldd "$@" | grep libasan >/dev/null || skip "AddressSanitizer is too slow under emulation"
+    install_packages vm
+    kernel=${DEVMAP_TEST_KERNEL:-$build/tests/vm/kernel}
+    [[ -f $kernel || -n ${DEVMAP_TEST_KERNEL:-} ]] || fetch_kernel
+    machine=(qemu-system-x86_64 -cpu max -device edu)
+    console=ttyS0
+elif [[ $processor == aarch64 && -n $sysroot ]]; then
+    kernel=${DEVMAP_TEST_KERNEL:-$sysroot/boot/kernel}
+    # This model has 4K, 16K and 64K pages. Emulating pointer authentication would be slow.
+    machine=(qemu-system-aarch64 -machine virt -cpu 'max,pauth=off,sve=off')
+    console=ttyAMA0
+else
+    skip "there is no guest for this build; for aarch64, use tools/scripts/aarch64.sh"
+fi
 make_initramfs "$@"
 
-qemu-system-x86_64 -accel tcg -cpu max -smp 2 -m 1G -nic none -device edu \
+"${machine[@]}" -accel tcg -smp 2 -m 1G -nic none \
     -display none -monitor none -serial stdio -no-reboot \
     -kernel "$kernel" -initrd "$work/initramfs" \
-    -append "console=ttyS0 quiet no_timer_check panic=-1 mitigations=off build=\"$build\"" </dev/null |
+    -append "console=$console quiet no_timer_check panic=-1 mitigations=off build=\"$build\"" </dev/null |
     sed -u 's/\r//' | tee "$work/console"
 grep -q '^The guest has finished' "$work/console" && ! grep -q '^FAILED' "$work/console"

@@ -12,7 +12,7 @@ seconds=${1:-60}
 names=("${@:2}")
 ((${#names[@]} > 0)) || mapfile -t names < <(basename -s _fuzzer.cpp "$root"/tests/fuzz/*_fuzzer.cpp)
 
-install_packages build test
+install_packages build library test
 configure_with_clang
 cd "$clang_build" || exit
 

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Runs clang-format and clang-tidy on the C and C++ code, and shellcheck on the scripts.
+# Runs clang-format and clang-tidy on the C and C++ code, and shellcheck on the scripts, and checks
+# the direction of includes.
 #
 #     tools/scripts/lint.sh [FILE OR FOLDER]...        the default is everything
 # shellcheck source=tools/scripts/common.sh
@@ -12,35 +13,29 @@ files_matching() {
     grep -E "$1" <<<"$all_files" || true
 }
 
-build_tidy_plugin() {
-    local source=$root/tools/scripts/own_code_only.cpp
-    export TIDY_PLUGIN=$clang_build/own_code_only.so
-    [[ $TIDY_PLUGIN -nt $source ]] ||
-        clang++-19 -shared -fPIC -isystem "$(llvm-config-19 --includedir)" "$source" -o "$TIDY_PLUGIN"
-}
-
-# Prints a command for each of the chosen files that the build compiles, with the build's flags.
-tidy_commands() {
-    files_matching '\.(c|cpp)$' | xargs -r -d '\n' realpath --relative-to=. |
-        jq -Rrn --slurpfile database compile_commands.json --arg root "$root" '
-            [inputs] as $chosen | $database[0] | unique_by(.file)[] | select(.file | IN($chosen[]))
-            | (.command | sub("^[^ ]+ "; "")) as $flags
-            | if .file | endswith(".c")
-              then "clang-tidy-19 --quiet \(.file | @sh) -- \($flags | sub(" -c .*"; ""))"
-              else "\($root | @sh)/tools/scripts/precompile.sh clang-tidy-19 \($flags)" end'
+# Reading the libraries' headers is most of what clang-tidy does, so it takes the build's units and
+# not single files. These are the units that hold a chosen file.
+chosen_units() {
+    local unit names
+    names=$(files_matching '\.(c|cpp)$' | xargs -r -d '\n' realpath --relative-to="$root")
+    jq -r 'unique_by(.file)[].file' compile_commands.json | while read -r unit; do
+        if [[ -n $names ]] && { echo "$unit" && cat "$unit"; } | grep -F "$names" >/dev/null; then echo "$unit"; fi
+    done
 }
 
 tidy() {
-    tidy_commands | xargs -r -d '\n' -n 1 -P "$(nproc)" sh -c 2>&1 | sed -E '/^[0-9]+ warnings? generated/d'
+    cp "$root/tests/.clang-tidy" tests/ # It looks for its settings beside the unit.
+    chosen_units | xargs -r -d '\n' -n 1 -P "$(nproc)" clang-tidy-19 --quiet -p . 2>&1 |
+        sed -E '/^[0-9]+ warnings? generated/d'
 }
 
-install_packages build test lint
+install_packages build library test lint
 configure_with_clang
 cd "$clang_build" || exit
-build_tidy_plugin
 
 status=0
 files_matching '\.(c|h|cpp)$' | xargs -r -d '\n' clang-format-19 --dry-run --Werror || status=1
 files_matching '(\.sh|\.bash|/\.ci/run)$' | xargs -r -d '\n' shellcheck -x -P "$root" || status=1
+"$root/tools/scripts/check_includes.sh" || status=1
 tidy || status=1
 exit "$status"
