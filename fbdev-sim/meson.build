@@ -28,6 +28,7 @@ fbsim_driver = shared_module(
   'driver/mapping.c',
   'driver/mode.c',
   'driver/module.c',
+  'driver/queue.c',
   name_prefix: '',
   # The DDI fixes the entry points' signatures.
   c_args: '-Wno-unused-parameter',

@@ -2,8 +2,8 @@
  * Context switching.
  *
  * Only handles of the current context have valid pages. Its registers are on the card, and stay
- * there until another context wants the card, even if every handle has been cut or unloaded. The
- * saved copy of the current context is stale.
+ * there until another context wants the card, even if every handle has been cut or unloaded.
+ * queue.c saves and restores them.
  *
  * The doorbell is the page that holds `head`. A store there tells the driver nothing, so while the
  * page may be valid anywhere, a timer looks at the queue once a tick. After some quiet ticks the
@@ -37,7 +37,8 @@ struct fbsim_ctx {
     /* If fork made it: the context that it is a copy of, and the child that it was made for. */
     uint64_t parent_serial;
     const struct as* child;
-    struct fbsim_context saved;
+    fbsim_queue_t* queue;
+    uint_t forks; /* that wait for its queue to finish; it is not loaded meanwhile */
 };
 
 #define LINK(first, item)                                                                          \
@@ -56,26 +57,24 @@ struct fbsim_ctx {
             (item)->next->link = (item)->link;                                                     \
     } while (0)
 
-static fbsim_ctx_t* new_context(fbsim_t* sc) {
+/* NULL if there is no memory. */
+static fbsim_ctx_t* new_context(fbsim_t* sc, bool is_private) {
+    fbsim_queue_t* queue = fbsim_queue_create(sc, is_private);
+    if (queue == NULL)
+        return NULL;
     fbsim_ctx_t* ctx = kmem_zalloc(sizeof *ctx, KM_SLEEP);
     ctx->sc = sc;
     ctx->serial = ++sc->last_serial;
-    fbsim_reset_context(&ctx->saved);
-    return ctx;
-}
-
-static fbsim_ctx_t* new_private_context(fbsim_t* sc) {
-    fbsim_ctx_t* ctx = new_context(sc);
+    ctx->queue = queue;
     LINK(&sc->contexts, ctx);
-    sc->stats.contexts.value.ui64++;
     return ctx;
 }
 
-static void end_private_context(fbsim_t* sc, fbsim_ctx_t* ctx) {
+static void end_context(fbsim_t* sc, fbsim_ctx_t* ctx) {
     if (sc->current == ctx)
         sc->current = NULL;
+    fbsim_queue_end(sc, ctx->queue);
     UNLINK(ctx);
-    sc->stats.contexts.value.ui64--;
     kmem_free(ctx, sizeof *ctx);
 }
 
@@ -84,14 +83,6 @@ static handle_t* add_handle(fbsim_ctx_t* ctx, devmap_cookie_t cookie, offset_t o
     *handle = (handle_t){.cookie = cookie, .off = off, .len = len, .ctx = ctx};
     LINK(&ctx->handles, handle);
     return handle;
-}
-
-static void copy_registers(fbsim_t* sc, volatile struct fbsim_context* to,
-                           const volatile struct fbsim_context* from) {
-    /* The card may be watching the queue, and must not see half of each context. */
-    devmap_model_pause(sc->model);
-    memcpy((void*)to, (const void*)from, sizeof *to);
-    devmap_model_resume(sc->model);
 }
 
 /* Takes the card from the current context's clients. After a failure they may still have it. */
@@ -129,6 +120,7 @@ static void poll_doorbell(void* arg) {
 
 /* Loads a whole handle of the current context. */
 static int load_handle(fbsim_t* sc, const handle_t* handle, uint_t type, uint_t rw) {
+    fbsim_queue_note_user(sc, handle->ctx->queue);
     sc->quiet_polls = 0;
     if (sc->poll_timer == 0) {
         sc->poll_timer = timeout(poll_doorbell, sc, 1);
@@ -144,13 +136,9 @@ static int make_current(fbsim_t* sc, fbsim_ctx_t* ctx) {
         const int error = unload_current(sc);
         if (error != 0)
             return error;
-        sc->stats.waits.value.ui64 += fbsim_drain(sc);
         sc->stats.switches.value.ui64++;
-        if (sc->switching)
-            copy_registers(sc, &sc->current->saved, &sc->regs->context);
     }
-    if (sc->switching)
-        copy_registers(sc, &sc->regs->context, &ctx->saved);
+    fbsim_queue_make_live(sc, ctx->queue);
     sc->current = ctx;
     return 0;
 }
@@ -160,7 +148,8 @@ static int switch_context(devmap_cookie_t dhp, void* private, offset_t off, size
     const handle_t* handle = private;
     fbsim_t* sc = handle->ctx->sc;
     mutex_enter(&sc->context_lock);
-    int error = make_current(sc, handle->ctx);
+    /* A fork may have begun since the fault did. The thread then tries again, and waits there. */
+    int error = handle->ctx->forks != 0 ? EINTR : make_current(sc, handle->ctx);
     if (error == 0)
         error = load_handle(sc, handle, type, rw);
     mutex_exit(&sc->context_lock);
@@ -173,10 +162,14 @@ static int context_access(devmap_cookie_t dhp, void* private, offset_t off, size
     fbsim_t* sc = handle->ctx->sc;
     /* Waking the card, or joining the common context, takes nothing from the holder. */
     if (mutex_tryenter(&sc->context_lock)) {
+        int error = 0;
+        while (error == 0 && handle->ctx->forks != 0)
+            error = cv_wait_sig(&sc->fork_ended, &sc->context_lock) == 0 ? EINTR : 0;
         const bool is_current = sc->current == handle->ctx;
-        const int error = is_current ? load_handle(sc, handle, type, rw) : 0;
+        if (error == 0 && is_current)
+            error = load_handle(sc, handle, type, rw);
         mutex_exit(&sc->context_lock);
-        if (is_current)
+        if (error != 0 || is_current)
             return error;
     }
     return devmap_do_ctxmgt(dhp, private, off, len, type, rw, switch_context);
@@ -187,31 +180,40 @@ static int context_map(devmap_cookie_t dhp, dev_t dev, uint_t flags, offset_t of
     fbsim_t* sc = fbsim_of(dev);
     devmap_set_ctx_timeout_usec(dhp, sc->hold_us);
     mutex_enter(&sc->context_lock);
-    fbsim_ctx_t* ctx = flags & MAP_PRIVATE ? new_private_context(sc) : sc->common;
-    *private = add_handle(ctx, dhp, off, len);
+    fbsim_ctx_t* ctx = flags & MAP_PRIVATE ? new_context(sc, true) : sc->common;
+    if (ctx != NULL)
+        *private = add_handle(ctx, dhp, off, len);
     mutex_exit(&sc->context_lock);
-    return 0;
+    return ctx != NULL ? 0 : ENOMEM;
+}
+
+/* Has the card finish the context's queue, while its clients can add nothing and others go on. */
+static int finish_for_fork(fbsim_t* sc, fbsim_ctx_t* ctx) {
+    if (sc->current == ctx && unload_current(sc) != 0)
+        return EIO;
+    ctx->forks++;
+    mutex_exit(&sc->context_lock);
+    const int error = fbsim_queue_finish(sc, ctx->queue);
+    mutex_enter(&sc->context_lock);
+    ctx->forks--;
+    cv_broadcast(&sc->fork_ended);
+    return error;
 }
 
 /* The child's copy of a private context, or NULL. The pieces of a cut mapping all get the same. */
-static fbsim_ctx_t* inherit_context(fbsim_t* sc, const fbsim_ctx_t* parent,
-                                    const struct as* child) {
+static fbsim_ctx_t* inherit_context(fbsim_t* sc, fbsim_ctx_t* parent, const struct as* child) {
     if (parent->handles->next != NULL)
         for (fbsim_ctx_t* ctx = sc->contexts; ctx != NULL; ctx = ctx->next)
             if (ctx->parent_serial == parent->serial && ctx->child == child)
                 return ctx;
 
     /* Commands that are still queued must run once, not once for each process. */
-    const bool is_live = sc->current == parent;
-    if (is_live) {
-        if (unload_current(sc) != 0)
-            return NULL;
-        fbsim_drain(sc);
-    }
-    fbsim_ctx_t* ctx = new_private_context(sc);
+    fbsim_ctx_t* ctx = finish_for_fork(sc, parent) == 0 ? new_context(sc, true) : NULL;
+    if (ctx == NULL)
+        return NULL;
     ctx->parent_serial = parent->serial;
     ctx->child = child;
-    copy_registers(sc, &ctx->saved, is_live ? &sc->regs->context : &parent->saved);
+    fbsim_queue_copy(sc, ctx->queue, parent->queue);
     return ctx;
 }
 
@@ -243,11 +245,8 @@ static void context_unmap(devmap_cookie_t dhp, void* private, offset_t off, size
         *above_private = add_handle(ctx, above, hole_end, handle->off + handle->len - hole_end);
     UNLINK(handle);
     kmem_free(handle, sizeof *handle);
-    /* A client need not wait for its last commands before it exits. */
-    if (ctx->handles == NULL && ctx == sc->current)
-        fbsim_drain(sc);
     if (ctx->handles == NULL && ctx != sc->common)
-        end_private_context(sc, ctx);
+        end_context(sc, ctx);
     mutex_exit(&sc->context_lock);
 }
 
@@ -259,9 +258,13 @@ struct devmap_callback_ctl fbsim_context_callbacks = {
     .devmap_unmap = context_unmap,
 };
 
-void fbsim_contexts_init(fbsim_t* sc) {
+bool fbsim_contexts_init(fbsim_t* sc) {
+    sc->common = new_context(sc, false);
+    if (sc->common == NULL)
+        return false;
     mutex_init(&sc->context_lock, NULL, MUTEX_DRIVER, NULL);
-    sc->common = new_context(sc);
+    cv_init(&sc->fork_ended, NULL, CV_DRIVER, NULL);
+    return true;
 }
 
 void fbsim_contexts_fini(fbsim_t* sc) {
@@ -271,6 +274,7 @@ void fbsim_contexts_fini(fbsim_t* sc) {
     mutex_exit(&sc->context_lock);
     if (timer != 0)
         untimeout(timer);
-    kmem_free(sc->common, sizeof *sc->common);
+    end_context(sc, sc->common);
+    cv_destroy(&sc->fork_ended);
     mutex_destroy(&sc->context_lock);
 }

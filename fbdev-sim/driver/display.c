@@ -30,7 +30,7 @@ static void apply_mode(fbsim_t* sc, const struct fb_var_screeninfo* mode) {
                                             mode->bits_per_pixel, fbsim_pitch(mode)};
     mutex_enter(&sc->display_lock);
     devmap_model_pause(sc->model);
-    fbsim_card_set_geometry(sc->card, geometry);
+    sc->geometry = geometry;
     devmap_model_resume(sc->model);
     sc->mode = *mode;
     sc->mode.activate = FB_ACTIVATE_NOW;
@@ -81,8 +81,9 @@ static int put_mode(fbsim_t* sc, void* arg, int flags) {
     if (error == 0)
         error = copy_out(&mode, arg, sizeof mode, flags);
     if (error == 0 && (mode.activate & FB_ACTIVATE_MASK) == FB_ACTIVATE_NOW) {
-        fbsim_sync(sc); /* What is queued was meant for the old mode. */
-        apply_mode(sc, &mode);
+        error = fbsim_sync(sc); /* What is queued was meant for the old mode. */
+        if (error == 0)
+            apply_mode(sc, &mode);
     }
     return error;
 }
@@ -176,7 +177,9 @@ static int transfer(fbsim_t* sc, struct uio* uio, enum uio_rw direction) {
     const size_t offset = (size_t)uio->uio_loffset;
     const size_t wanted = (size_t)uio->uio_resid;
     const size_t room = sc->video.size - offset;
-    fbsim_sync(sc);
+    const int error = fbsim_sync(sc);
+    if (error != 0)
+        return error;
     return uiomove(sc->video.base + offset, wanted < room ? wanted : room, direction, uio);
 }
 

@@ -13,7 +13,7 @@
  *     context_lock    every context, its list of handles, and the doorbell. It is held for a whole
  *                     switch, which can be long, so display requests never take it.
  *     display_lock    the mode and the colour map
- *     interrupt_lock  nothing but the gap between asking for an interrupt and sleeping
+ *     queue_lock      the queues, and which of them the card runs (queue.c)
  */
 #ifndef FBSIM_IMPL_H
 #define FBSIM_IMPL_H
@@ -41,6 +41,7 @@
 #define FBSIM_CMAP_CHANNELS 4 /* red, green, blue, transparency */
 
 typedef struct fbsim_ctx fbsim_ctx_t;
+typedef struct fbsim_queue fbsim_queue_t;
 
 /* A register set, as the driver has it mapped. */
 typedef struct {
@@ -68,18 +69,24 @@ typedef struct {
     fbsim_regset_t video;
     fbsim_regset_t control;
     struct fbsim* regs;
-    fbsim_card_t* card; /* only in a step, or with the model paused */
+    struct fbsim_geometry geometry; /* only in a step, or with the model paused */
     devmap_model_t* model;
     hrtime_t linger_end; /* only in a step, as is the next; 0 while not lingering */
     uint_t lingers_to_skip;
     bool has_interrupt;
-    kmutex_t interrupt_lock;
+
+    kmutex_t queue_lock;
     kcondvar_t interrupted;
+    fbsim_queue_t* live;
+    list_t background;
+    fbsim_queue_t* next_turn; /* in the background; NULL for its first */
+    uint_t orphans;           /* queues that have outlived their contexts */
 
     kmutex_t context_lock;
+    kcondvar_t fork_ended;
     fbsim_ctx_t* common;
-    fbsim_ctx_t* contexts; /* the private ones */
-    fbsim_ctx_t* current;  /* whose registers are on the card; NULL if no one's */
+    fbsim_ctx_t* contexts;
+    fbsim_ctx_t* current; /* whose registers are on the card; NULL if no one's */
     uint64_t last_serial;
     timeout_id_t poll_timer; /* 0 while the card sleeps */
     uint32_t polled_head;
@@ -101,8 +108,26 @@ fbsim_t* fbsim_of(dev_t dev);
 extern ddi_device_acc_attr_t fbsim_access_attributes;
 int fbsim_hardware_init(fbsim_t* sc, size_t memory_size);
 void fbsim_hardware_fini(fbsim_t* sc);
-bool fbsim_drain(fbsim_t* sc);
-void fbsim_sync(fbsim_t* sc);
+
+/* queue.c */
+void fbsim_queues_init(fbsim_t* sc);
+void fbsim_queues_fini(fbsim_t* sc);
+unsigned fbsim_queues_step(fbsim_t* sc);
+uint_t fbsim_queues_interrupt(caddr_t arg);
+/* NULL if there is no memory. */
+fbsim_queue_t* fbsim_queue_create(fbsim_t* sc, bool is_private);
+/* Its context has ended. The card still finishes its commands. */
+void fbsim_queue_end(fbsim_t* sc, fbsim_queue_t* queue);
+/* Saves the live queue's registers and restores this one's. No client may have them loaded. */
+void fbsim_queue_make_live(fbsim_t* sc, fbsim_queue_t* queue);
+/* The calling process is being given its registers. */
+void fbsim_queue_note_user(fbsim_t* sc, fbsim_queue_t* queue);
+/* Waits for the commands that it has now. Returns 0 or EINTR. */
+int fbsim_queue_finish(fbsim_t* sc, fbsim_queue_t* queue);
+void fbsim_queue_copy(fbsim_t* sc, fbsim_queue_t* to, const fbsim_queue_t* from);
+/* Waits for all that the caller has queued, and a little for the owner's. Returns 0 or EINTR. */
+int fbsim_sync(fbsim_t* sc);
+/* Sleeps until the card has made some progress, if it has work. */
 void fbsim_await_progress(fbsim_t* sc);
 
 /* mapping.c */
@@ -113,7 +138,7 @@ int fbsim_devmap(dev_t dev, devmap_cookie_t dhp, offset_t off, size_t len, size_
 
 /* context.c */
 extern struct devmap_callback_ctl fbsim_context_callbacks;
-void fbsim_contexts_init(fbsim_t* sc);
+bool fbsim_contexts_init(fbsim_t* sc);
 void fbsim_contexts_fini(fbsim_t* sc);
 
 /* mode.c */

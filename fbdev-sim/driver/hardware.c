@@ -1,4 +1,4 @@
-/* Building the card, running it, and waiting for it. */
+/* Building the card, and running it. */
 #include "fbsim_impl.h"
 
 /* How long the card watches an empty queue: enough for a client that it woke to refill it. */
@@ -28,65 +28,12 @@ static bool linger(fbsim_t* sc, bool has_just_worked) {
 /* Runs on the model's thread. */
 static int step(void* arg) {
     fbsim_t* sc = arg;
-    const unsigned result = fbsim_card_step(sc->card);
+    const unsigned result = fbsim_queues_step(sc);
     if (result & FBSIM_STEP_INTERRUPT)
         devmap_model_interrupt(sc->dip, 0);
     if ((result & FBSIM_STEP_UNFINISHED) || linger(sc, result & FBSIM_STEP_WORKED))
         return DEVMAP_MODEL_BUSY;
     return DEVMAP_MODEL_IDLE;
-}
-
-static uint_t interrupt(caddr_t arg) {
-    fbsim_t* sc = (fbsim_t*)arg;
-    mutex_enter(&sc->interrupt_lock);
-    cv_broadcast(&sc->interrupted);
-    mutex_exit(&sc->interrupt_lock);
-    return DDI_INTR_CLAIMED;
-}
-
-/* Unless the card has reached `mark`, sleeps until its next interrupt. Returns whether it slept. */
-static bool sleep_before(fbsim_t* sc, uint64_t mark, bool fences) {
-    mutex_enter(&sc->interrupt_lock);
-    devmap_model_pause(sc->model);
-    const bool reached = fbsim_card_watch(sc->card, mark, fences);
-    devmap_model_resume(sc->model);
-    if (!reached) {
-        devmap_model_wake(sc->model);
-        cv_wait(&sc->interrupted, &sc->interrupt_lock);
-    }
-    mutex_exit(&sc->interrupt_lock);
-    return !reached;
-}
-
-static uint64_t end_of_queue(fbsim_t* sc) {
-    devmap_model_pause(sc->model);
-    const uint64_t mark = fbsim_card_mark(sc->card);
-    devmap_model_resume(sc->model);
-    return mark;
-}
-
-/*
- * Waits until the card is idle, and returns whether that took any waiting. The caller must have
- * unloaded the queue from everyone, or there may be no end to it.
- */
-bool fbsim_drain(fbsim_t* sc) {
-    bool waited = false;
-    while (sleep_before(sc, FBSIM_MARK_IDLE, false))
-        waited = true;
-    return waited;
-}
-
-/* Waits for the commands that are queued now, however many follow them. */
-void fbsim_sync(fbsim_t* sc) {
-    const uint64_t mark = end_of_queue(sc);
-    while (sleep_before(sc, mark, false))
-        continue;
-}
-
-/* The same, but any fence, or anyone else's interrupt, ends the wait early. */
-void fbsim_await_progress(fbsim_t* sc) {
-    if (sleep_before(sc, end_of_queue(sc), true))
-        sc->stats.stalls.value.ui64++;
 }
 
 static bool add_register_set(fbsim_t* sc, fbsim_regset_t* set, size_t size) {
@@ -105,10 +52,8 @@ static bool build_card(fbsim_t* sc, size_t memory_size) {
         return false;
     sc->regs = (struct fbsim*)sc->control.base;
     fbsim_reset_context((struct fbsim_context*)&sc->regs->context);
-    sc->card = fbsim_card_create(sc->regs, sc->video.base);
-    if (sc->card == NULL)
-        return false;
-    sc->has_interrupt = ddi_add_intr(sc->dip, 0, NULL, NULL, interrupt, (caddr_t)sc) == DDI_SUCCESS;
+    sc->has_interrupt =
+        ddi_add_intr(sc->dip, 0, NULL, NULL, fbsim_queues_interrupt, (caddr_t)sc) == DDI_SUCCESS;
     if (!sc->has_interrupt)
         return false;
     sc->model = devmap_model_start(sc->dip, step, sc);
@@ -116,8 +61,7 @@ static bool build_card(fbsim_t* sc, size_t memory_size) {
 }
 
 int fbsim_hardware_init(fbsim_t* sc, size_t memory_size) {
-    mutex_init(&sc->interrupt_lock, NULL, MUTEX_DRIVER, NULL);
-    cv_init(&sc->interrupted, NULL, CV_DRIVER, NULL);
+    fbsim_queues_init(sc);
     if (build_card(sc, memory_size))
         return DDI_SUCCESS;
     cmn_err(CE_WARN, "no memory or no thread for a card with %zu bytes of video memory",
@@ -128,15 +72,14 @@ int fbsim_hardware_init(fbsim_t* sc, size_t memory_size) {
 
 /* Also takes apart a card that was only partly built. */
 void fbsim_hardware_fini(fbsim_t* sc) {
-    if (sc->model != NULL)
-        devmap_model_stop(sc->model);
+    /* The handler pauses the model, and so goes first. */
     if (sc->has_interrupt)
         ddi_remove_intr(sc->dip, 0, NULL);
-    fbsim_card_destroy(sc->card);
+    if (sc->model != NULL)
+        devmap_model_stop(sc->model);
+    fbsim_queues_fini(sc);
     if (sc->control.access != NULL)
         ddi_regs_map_free(&sc->control.access);
     if (sc->video.access != NULL)
         ddi_regs_map_free(&sc->video.access);
-    cv_destroy(&sc->interrupted);
-    mutex_destroy(&sc->interrupt_lock);
 }

@@ -112,7 +112,11 @@ static int fbsim_attach(dev_info_t* dip, ddi_attach_cmd_t cmd) {
         ddi_soft_state_free(fbsim_instances, instance);
         return DDI_FAILURE;
     }
-    fbsim_contexts_init(sc);
+    if (!fbsim_contexts_init(sc)) {
+        fbsim_hardware_fini(sc);
+        ddi_soft_state_free(fbsim_instances, instance);
+        return DDI_FAILURE;
+    }
     fbsim_display_init(sc, &mode);
     publish_stats(sc, instance);
 

@@ -30,7 +30,7 @@ void release(volatile std::uint32_t& reg, std::uint32_t value) {
 class Card {
 public:
     Card(fbsim& registers, void* video_memory)
-        : status_(registers.status), context_(registers.context),
+        : status_(registers.status), context_(&registers.context),
           screen_{.pixels = static_cast<std::uint8_t*>(video_memory)} {}
 
     void set_geometry(const fbsim_geometry& geometry) {
@@ -40,17 +40,19 @@ public:
         screen_.pixel_size = static_cast<int>(geometry.depth / 8);
     }
 
-    unsigned step() {
+    void move_context(volatile fbsim_context* context) { context_ = context; }
+
+    unsigned step(bool others_are_busy) {
         unsigned result = 0;
         if (!is_idle()) {
             result |= FBSIM_STEP_WORKED;
             status_.busy = 1;
             work();
-            status_.commands = commands_;
-            if (is_idle())
-                release(status_.busy, 0);
-            else
+            status_.commands = status_.commands + std::exchange(commands_, 0);
+            if (!is_idle())
                 result |= FBSIM_STEP_UNFINISHED;
+            else if (!others_are_busy)
+                release(status_.busy, 0);
         }
         if (watched_mark_ && (retired_ >= *watched_mark_ || !(result & FBSIM_STEP_UNFINISHED))) {
             watched_mark_.reset();
@@ -61,7 +63,7 @@ public:
     }
 
     std::uint64_t mark() const {
-        return retired_ + std::min(context_.head - context_.tail, FBSIM_QUEUE_WORDS);
+        return retired_ + std::min(context_->head - context_->tail, FBSIM_QUEUE_WORDS);
     }
 
     bool watch(std::uint64_t mark, bool fences) {
@@ -72,20 +74,20 @@ public:
         return false;
     }
 
-private:
     // Equal counters are not enough: a client can make them so while a command is half drawn.
-    bool is_idle() const { return length_ == 0 && context_.head == context_.tail; }
+    bool is_idle() const { return length_ == 0 && context_->head == context_->tail; }
 
+private:
     void work() {
         progress_.budget = step_budget;
         if (length_ != 0) {
             if (!execute())
                 return;
-            release(context_.tail, tail_);
+            release(context_->tail, tail_);
         }
         // The head comes first, so that state stored before a command was submitted is seen.
-        const std::uint32_t head = acquire(context_.head);
-        std::uint32_t reported = tail_ = context_.tail;
+        const std::uint32_t head = acquire(context_->head);
+        std::uint32_t reported = tail_ = context_->tail;
         latch_state();
         while (tail_ != head && progress_.budget > 0) {
             if (!fetch(head - tail_)) {
@@ -93,14 +95,14 @@ private:
                 tail_ = head;
                 retired_ += FBSIM_QUEUE_WORDS;
             } else if (execute() && tail_ - reported >= words_between_reports) {
-                release(context_.tail, reported = tail_);
+                release(context_->tail, reported = tail_);
             }
         }
-        release(context_.tail, tail_);
+        release(context_->tail, tail_);
     }
 
     volatile std::uint32_t* state_registers() {
-        return reinterpret_cast<volatile std::uint32_t*>(&context_.state);
+        return reinterpret_cast<volatile std::uint32_t*>(&context_->state);
     }
 
     void latch_state() {
@@ -111,13 +113,13 @@ private:
 
     /// Latches the command at the tail, unless it does not lie within what was submitted.
     bool fetch(std::uint32_t backlog) {
-        const std::uint32_t header = context_.queue[tail_ % FBSIM_QUEUE_WORDS];
+        const std::uint32_t header = context_->queue[tail_ % FBSIM_QUEUE_WORDS];
         const std::uint32_t length = header >> 16;
         if (backlog > FBSIM_QUEUE_WORDS || length == 0 ||
             length > std::min(backlog, FBSIM_MAX_COMMAND_WORDS))
             return false;
         for (std::uint32_t i = 1; i < length; ++i)
-            arguments_[i - 1] = context_.queue[(tail_ + i) % FBSIM_QUEUE_WORDS];
+            arguments_[i - 1] = context_->queue[(tail_ + i) % FBSIM_QUEUE_WORDS];
         opcode_ = header & 0xffff;
         length_ = length;
         progress_.done = 0;
@@ -203,20 +205,20 @@ private:
     }
 
     void pass_fence() {
-        release(context_.fence, arguments_[0]);
+        release(context_->fence, arguments_[0]);
         if (watching_fences_)
             watched_mark_ = 0;
     }
 
     void report_error(std::uint32_t bit) {
-        __atomic_fetch_or(&context_.errors, bit, __ATOMIC_RELAXED);
+        __atomic_fetch_or(&context_->errors, bit, __ATOMIC_RELAXED);
     }
 
     volatile fbsim_status& status_;
-    volatile fbsim_context& context_;
+    volatile fbsim_context* context_;
     Surface screen_;
 
-    // Latches. They mean nothing once the card is idle, so a context switch need not save them.
+    // Latches. They hold the command in hand, and mean nothing once the card is idle.
     StateWords state_{};
     Pen pen_;
     std::uint32_t tail_ = 0;
@@ -225,8 +227,8 @@ private:
     Progress progress_;
     std::array<std::uint32_t, FBSIM_MAX_COMMAND_WORDS - 1> arguments_{};
 
-    std::uint32_t commands_ = 0;
-    std::uint64_t retired_ = 0; ///< Words of all contexts, which is what marks count.
+    std::uint32_t commands_ = 0; ///< Finished in this step.
+    std::uint64_t retired_ = 0;  ///< Words, which is what marks count.
     std::optional<std::uint64_t> watched_mark_;
     bool watching_fences_ = false;
 };
@@ -251,7 +253,19 @@ void fbsim_card_set_geometry(fbsim_card_t* card, fbsim_geometry geometry) {
 }
 
 unsigned fbsim_card_step(fbsim_card_t* card) {
-    return card->step();
+    return card->step(false);
+}
+
+unsigned fbsim_card_step_among(fbsim_card_t* card, bool others_are_busy) {
+    return card->step(others_are_busy);
+}
+
+void fbsim_card_move_context(fbsim_card_t* card, volatile fbsim_context* context) {
+    card->move_context(context);
+}
+
+bool fbsim_card_is_idle(const fbsim_card_t* card) {
+    return card->is_idle();
 }
 
 uint64_t fbsim_card_mark(const fbsim_card_t* card) {

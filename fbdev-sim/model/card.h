@@ -1,6 +1,6 @@
 /*
  * The card's hardware: it takes commands from the queue in its registers and draws them in video
- * memory. It knows nothing of processes, threads or time.
+ * memory. One of these decodes one context. It knows nothing of processes, threads or time.
  *
  * Clients may store anything in the registers at any moment. So the card reads each word once,
  * into latches of its own, and checks it there. No two of these functions may run at once.
@@ -43,6 +43,17 @@ void fbsim_card_set_geometry(fbsim_card_t* card, struct fbsim_geometry geometry)
 
 /* Works for some tens of microseconds at most. Returns FBSIM_STEP_* bits. */
 unsigned fbsim_card_step(fbsim_card_t* card);
+
+/*
+ * As a step, for a decoder that shares the status registers with others. While those are busy it
+ * leaves `busy` set.
+ */
+unsigned fbsim_card_step_among(fbsim_card_t* card, bool others_are_busy);
+
+/* From now on the context's registers are at `context`. A command that has begun carries on. */
+void fbsim_card_move_context(fbsim_card_t* card, volatile struct fbsim_context* context);
+
+bool fbsim_card_is_idle(const fbsim_card_t* card);
 
 /* Marks the end of what is in the queue now. */
 uint64_t fbsim_card_mark(const fbsim_card_t* card);

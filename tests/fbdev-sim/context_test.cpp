@@ -133,13 +133,61 @@ TEST_CASE("The common context outlives its last mapping", "[modes]") {
     CHECK(foreground(first, first.run([] { return map_registers(MAP_SHARED); })) == 11);
 }
 
-TEST_CASE("The card finishes a context's commands before it serves another", "[modes]") {
+TEST_CASE("The card finishes a context's commands although it has gone on to another", "[modes]") {
     const Daemon daemon(card_with(",hold_us=0"));
     Client first, second;
     fbsim* next = second.run([] { return map_registers(); });
     fbsim* card = new_context(first, 0x123456);
     first.run([=] { queue_long_work(card); });
-    CHECK(second.run([=] { return next->context.head == 0 && screen_is(0x123456); }));
+    CHECK(second.run([=] { return std::uint32_t{next->context.head}; }) == 0);
+    CHECK(eventually([&] { return second.run([=] { return next->status.busy == 0; }); }));
+    CHECK(second.run([] { return screen_is(0x123456); }));
+}
+
+TEST_CASE("A command that is switched away from again and again is drawn exactly once", "[modes]") {
+    const Daemon daemon(card_with(",hold_us=0"));
+    Client painter, rival;
+    fbsim* other = new_context(rival, 1);
+    fbsim* card = new_context(painter, 0x654321);
+    painter.run([=] {
+        for (int i = 0; i < 15; ++i)
+            queue_long_work(card);
+    });
+    while (painter.run([=] { return fbsim_backlog(card); }) != 0)
+        REQUIRE(foreground(rival, other) == 1);
+    CHECK(rival.run([] { return screen_is(0x654321); }));
+}
+
+TEST_CASE("Minutes of queued work hold up no one else, even after their client has gone",
+          "[modes]") {
+    Daemon daemon({"--driver", "fbsim,width=16384,height=2048"});
+    Client victim;
+    fbsim* own = new_context(victim, 9);
+    for (const int type : {MAP_PRIVATE, MAP_SHARED}) {
+        Client hog;
+        fbsim* card = new_context(hog, 5, type);
+        hog.run([=] {
+            fbsim_set_rop(card, FBSIM_ROP_XOR);
+            for (int i = 0; i < 1100; ++i)
+                fbsim_copy(card, 0, 1, 16384, 2046, 0, 2);
+        });
+        for (const bool has_gone : {false, true}) {
+            if (has_gone)
+                hog.kill();
+            // The count of finished commands shows that the hog's are still under way.
+            CHECK(victim.run([=] {
+                fbsim_fill(own, 0, 0, 8, 1);
+                fbsim_finish(own);
+                const int node = open_card();
+                fb_var_screeninfo mode = get_mode(node);
+                return ioctl_error(node, FBIOPUT_VSCREENINFO, &mode) == 0 && map_pixels()[7] == 9 &&
+                       own->status.commands < 1000;
+            }));
+            CHECK(Client().run(
+                [] { return map_registers(MAP_SHARED)->context.state.origin_x == 0; }));
+        }
+    }
+    CHECK_FALSE(contains(daemon.stop(), "warning"));
 }
 
 TEST_CASE("A command that is half written survives a switch", "[modes]") {
