@@ -45,10 +45,10 @@ public:
     /// this straight after `catch_up`.
     virtual std::vector<AddressRange> fork(Engine& childs) = 0;
 
-    /// Installs the faulting page, and as many of `window` as it likes, and wakes the thread. The
+    /// Installs the faulting page, and as many of `run` as it likes, and wakes the thread. The
     /// caller has just checked that they are all valid, so this never sleeps.
     virtual Attempt install(const Fault& fault, const std::shared_ptr<Handle>& handle,
-                            PageRange window) = 0;
+                            PageRange run) = 0;
     /// Sleeps until no access to the pages can land, and the driver can see every earlier one.
     virtual void evict(MappingId mapping, Handle& handle, PageRange pages) = 0;
     /// Puts the handle's present backing behind the faulting page, if not more. Sleeps.

@@ -97,6 +97,11 @@ bool OpenNode::is_writable() const {
     return allows(flags_, O_WRONLY);
 }
 
+void OpenNode::set_status_flags(int flags) {
+    constexpr int changeable = O_NONBLOCK | O_APPEND;
+    flags_ = (flags_ & ~changeable) | (flags & changeable);
+}
+
 IoctlResult OpenNode::ioctl(Caller caller, int command, std::uint64_t argument) {
     const DriverCall call(device_, "ioctl", caller);
     int value = 0;

@@ -43,6 +43,9 @@ public:
     /// The opener's.
     ::cred* credentials() const { return opener_.credentials(); }
 
+    /// Follows what fcntl can change.
+    void set_status_flags(int flags);
+
     /// Who is `curproc` if the close entry point runs. At first that is the opener.
     void set_closer(const Identity& process) { closer_ = process; }
 

@@ -26,21 +26,23 @@ bool Evictor::has_bystanders(const core::Handle& handle, PageRange pages) const 
 
 bool Evictor::evict_everywhere(const core::Handle& handle, PageRange pages, Instant deadline) {
     const auto memory = handle.backing.memory;
-    const std::uint64_t offset = handle.memory_offset(pages.begin);
-    while (const Bystander* found = find_bystander(*memory, offset, pages.length())) {
+    os::FileRange range{handle.memory_offset(pages.begin), pages.length()};
+    if (const os::HugePageWatch* huge_pages = memory->huge_pages())
+        range = huge_pages->widen(range);
+    while (const Bystander* found = find_bystander(*memory, range.offset, range.length)) {
         const Bystander bystander = *found;
         const auto mark = clearing_.insert(memory.get());
         const bool has_left = bystander.engine->try_evict(
             bystander.mapping, *bystander.handle,
-            bystander.handle->pages_on(offset, pages.length()), deadline);
+            bystander.handle->pages_on(range.offset, range.length), deadline);
         clearing_.erase(mark);
         if (!has_left)
             return false;
     }
     if (should_leave_crowd(handle))
-        return mover_.move(*memory, 0, os::round_up_to_page(memory->bytes().size()),
+        return mover_.move(*memory, {0, os::round_up_to_page(memory->bytes().size())},
                            PageMover::To::new_file);
-    return mover_.move(*memory, offset, pages.length(), PageMover::To::same_file);
+    return mover_.move(*memory, range, PageMover::To::same_file);
 }
 
 bool Evictor::should_leave_crowd(const core::Handle& unloaded) {

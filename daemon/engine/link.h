@@ -3,14 +3,16 @@
 #include "daemon/engine/lease_check.h"
 #include "daemon/engine/order_queue.h"
 #include "daemon/engine/peer.h"
+#include "libdevmap/wire/terms.h"
 
 namespace devmap::engine {
 
 /// What the daemon has of one client. An engine keeps a copy, since it can outlast the connection.
 struct Link {
-    explicit Link(os::Descriptor socket)
-        : orders(std::make_shared<OrderQueue>(std::move(socket), peer)) {}
+    Link(os::Descriptor socket, const wire::Terms& terms)
+        : terms(terms), orders(std::make_shared<OrderQueue>(std::move(socket), peer)) {}
 
+    wire::Terms terms;
     std::shared_ptr<Peer> peer = std::make_shared<Peer>();
     std::shared_ptr<OrderQueue> orders;
     std::shared_ptr<LeaseCheck> lease = std::make_shared<LeaseCheck>(orders);

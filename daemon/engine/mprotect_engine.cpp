@@ -1,7 +1,7 @@
 #include "daemon/engine/mprotect_engine.h"
 
+#include "daemon/engine/backing.h"
 #include "daemon/engine/eviction.h"
-#include "daemon/engine/rebind.h"
 #include "daemon/os/log.h"
 
 #include <sys/mman.h>
@@ -31,16 +31,25 @@ void MprotectEngine::on_notice(const wire::Fault& notice) {
 }
 
 core::Attempt MprotectEngine::install(const core::Fault& fault,
-                                      const std::shared_ptr<core::Handle>& handle,
-                                      PageRange window) {
+                                      const std::shared_ptr<core::Handle>& handle, PageRange run) {
     if (!link_.orders->is_connected())
         return core::Attempt::done;
     if (evictor_.is_clearing(*handle->backing.memory))
         return core::Attempt::not_yet;
     evictor_.add({shared_from_this(), fault.mapping, handle});
-    handle->installed.add(window);
-    link_.orders->send(
-        wire::Install{raw(fault.mapping), to_wire(window), raw(fault.thread), raw(fault.page)});
+    handle->installed.add(run);
+    const wire::Install order{raw(fault.mapping), to_wire(run), raw(fault.thread), raw(fault.page)};
+    const auto& memory = handle->backing.memory;
+    const std::uint64_t lead = handle->memory_offset(run.begin);
+    if (uses_windows(link_, *memory)) {
+        link_.orders->send(
+            wire::Expose{order, memory->file().offset, lead, memory->file().is_linear}, memory);
+        return core::Attempt::done;
+    }
+    // A page that the client's own fault allocated might be a large one, which no punch can split.
+    if (memory->is_watchable() && evictor_.works())
+        memory->populate({lead, run.length()});
+    link_.orders->send(order);
     return core::Attempt::done;
 }
 
@@ -103,7 +112,7 @@ void MprotectEngine::forget(core::Handle& handle, PageRange pages) {
 
 core::Attempt MprotectEngine::rebind(const core::Fault& fault, core::Handle& handle) {
     const PageRange pages = *handle.stale.run_at(fault.page);
-    return order_rebind(*link_.orders, handle,
+    return order_rebind(link_, handle,
                         {.engine = wire::mprotect_engine, .mapping = raw(fault.mapping)}, pages);
 }
 

@@ -31,7 +31,7 @@ public:
     std::vector<AddressRange> fork(core::Engine& /*childs*/) override { return {}; }
 
     core::Attempt install(const core::Fault& fault, const std::shared_ptr<core::Handle>& handle,
-                          PageRange window) override;
+                          PageRange run) override;
     void evict(MappingId mapping, core::Handle& handle, PageRange pages) override;
     core::Attempt rebind(const core::Fault& fault, core::Handle& handle) override;
     void retry(const core::Fault& fault) override;

@@ -18,25 +18,33 @@ public:
 
     /// Whether this kernel behaves as described, which it does not promise. Found by trying.
     bool works() const { return works_; }
-    /// The most that one call can move.
-    std::size_t capacity() const { return capacity_; }
+    /// The most that one call should move, unless a huge page calls for more.
+    std::size_t capacity() const { return pipes_.front().capacity; }
 
     /// A new file is for a move of the whole memory. Clients go on mapping the old one, now empty.
     enum class To : bool { same_file, new_file };
-    /// Returns false, having changed nothing, if the kernel is short of memory.
-    bool move(os::DeviceMemory& memory, std::uint64_t offset, std::size_t length, To where);
+    /// Returns false, having changed nothing, if the kernel is short of memory or of pipes, or if
+    /// the range turns out to be part of a huge page. The memory's HugePageWatch then widens it.
+    bool move(os::DeviceMemory& memory, os::FileRange range, To where);
 
 private:
+    struct Pipe {
+        os::Descriptor out, in;
+        std::size_t capacity = 0;
+        std::size_t held = 0; ///< Bytes.
+    };
+
+    /// Returns 0 or an errno.
+    int add_pipe();
     bool passes_trial();
-    bool hold(const os::DeviceMemory& memory, std::uint64_t offset, std::size_t length);
-    static bool punch(const os::DeviceMemory& memory, std::uint64_t offset, std::size_t length);
-    void put_back(const os::DeviceMemory& memory, std::uint64_t offset, std::size_t length);
+    bool hold(const os::DeviceMemory& memory, os::FileRange range);
+    static bool punch(const os::DeviceMemory& memory, os::FileRange range);
+    void put_back(const os::DeviceMemory& memory, os::FileRange range);
     void discard();
 
     os::Bus& bus_;
-    os::Descriptor pipe_out_;
-    os::Descriptor pipe_in_;
-    std::size_t capacity_ = 0;
+    /// There is more than one only during the move of a huge page.
+    std::vector<Pipe> pipes_;
     bool works_ = false;
 };
 

@@ -1,11 +1,9 @@
 #include "daemon/engine/uffd_engine.h"
 
+#include "daemon/engine/backing.h"
 #include "daemon/engine/eviction.h"
-#include "daemon/engine/rebind.h"
 #include "daemon/fiber/backoff.h"
 #include "libdevmap/os/userfaultfd.h"
-
-#include <sys/mman.h>
 
 namespace devmap::engine {
 namespace {
@@ -132,10 +130,14 @@ void UffdEngine::place(const core::Region& whole) {
     layout_.add(whole);
 }
 
-void UffdEngine::withdraw(const core::Region& whole, PageRange /*pages*/) {
-    // The kernel reports every munmap, so the client speaks only of a mapping that it could not
-    // make.
-    report(layout_.remove(whole.addresses));
+void UffdEngine::withdraw(const core::Region& whole, PageRange pages) {
+    // The kernel reports every munmap, so the client speaks only of pages that it could not map, or
+    // did not inherit.
+    for (const core::Region& region : layout_.regions()) {
+        const PageRange gone = region.pages().clipped_to(pages);
+        if (region.mapping == whole.mapping && !gone.empty())
+            report(layout_.remove(AddressRange::of(region.address_of(gone.begin), gone.length())));
+    }
 }
 
 std::vector<AddressRange> UffdEngine::fork(core::Engine& childs) {
@@ -160,7 +162,7 @@ const core::Region* UffdEngine::region_of(const core::Fault& fault) const {
 }
 
 core::Attempt UffdEngine::install(const core::Fault& fault,
-                                  const std::shared_ptr<core::Handle>& handle, PageRange window) {
+                                  const std::shared_ptr<core::Handle>& handle, PageRange run) {
     if (is_rebinding_)
         return core::Attempt::not_yet;
     const core::Region* region = region_of(fault);
@@ -168,19 +170,19 @@ core::Attempt UffdEngine::install(const core::Fault& fault,
         retry(fault);
         return core::Attempt::done;
     }
-    window = window.clipped_to(region->pages());
+    run = run.clipped_to(region->pages());
 
     // The thread's own page goes last, since that wakes it. If we believe it installed, a punch for
     // someone else has taken it, and likely those after it.
-    PageRange own{fault.page, window.end};
-    for (PageRange rest = window; const auto gap = handle->installed.first_gap_in(rest);) {
+    PageRange own{fault.page, run.end};
+    for (PageRange rest = run; const auto gap = handle->installed.first_gap_in(rest);) {
         rest.begin = gap->end;
         if (gap->contains(fault.page))
             own = *gap;
         else
             install_run(*region, *handle, *gap);
     }
-    handle->installed.add(window);
+    handle->installed.add(run);
 
     long result = install_run(*region, *handle, own);
     const bool has_reached_page =
@@ -209,8 +211,7 @@ long UffdEngine::install_run(const core::Region& region, const core::Handle& han
     // The kernel installs only pages that exist.
     done = std::max(done, 0L);
     pages.begin = pages.begin + static_cast<std::uint64_t>(done);
-    ::madvise(handle.backing.memory->bytes().data() + handle.memory_offset(pages.begin),
-              pages.length(), MADV_POPULATE_WRITE);
+    handle.backing.memory->populate({handle.memory_offset(pages.begin), pages.length()});
     const long more = attempt();
     return done == 0 ? more : done + std::max(more, 0L);
 }
@@ -266,7 +267,7 @@ core::Attempt UffdEngine::rebind(const core::Fault& fault, core::Handle& handle)
         return core::Attempt::failed;
     const PageRange pages = handle.stale.run_at(fault.page)->clipped_to(region->pages());
     is_rebinding_ = true;
-    const core::Attempt attempt = order_rebind(*link_.orders, handle,
+    const core::Attempt attempt = order_rebind(link_, handle,
                                                {.engine = wire::uffd_engine,
                                                 .mapping = raw(fault.mapping),
                                                 .address = raw(region->address_of(pages.begin))},

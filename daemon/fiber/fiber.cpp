@@ -144,7 +144,7 @@ void Fiber::run_tasks() {
         try {
             task_();
         } catch (const std::exception& error) {
-            log::error("a task failed: {}", error.what());
+            log::failure("a task failed", error);
         }
         // What the task captured is released here, where its destructors can still sleep.
         Task([] {}).swap(task_);

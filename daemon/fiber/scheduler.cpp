@@ -1,6 +1,7 @@
 #include "daemon/fiber/scheduler.h"
 
 #include "common/error.h"
+#include "daemon/os/log.h"
 
 #include <cassert>
 
@@ -88,12 +89,16 @@ void Scheduler::post(Task task) {
 
 void Scheduler::accept_posts() {
     const std::lock_guard guard(post_lock_);
-    while (!posted_.empty()) {
-        spawn(posted_.front());
-        posted_.erase(posted_.begin());
-    }
     eventfd_t ignored = 0;
     ::eventfd_read(post_signal_.get(), &ignored);
+    retry_posts_at_ = never;
+    try {
+        for (; !posted_.empty(); posted_.erase(posted_.begin()))
+            spawn(posted_.front());
+    } catch (const std::bad_alloc&) {
+        log::out_of_memory("work waits until there is some");
+        retry_posts_at_ = Clock::now() + std::chrono::milliseconds(10);
+    }
 }
 
 void Scheduler::interrupt(Fiber& fiber) {
@@ -103,6 +108,8 @@ void Scheduler::interrupt(Fiber& fiber) {
 }
 
 void Scheduler::run() {
+    if (retry_posts_at_ != never && retry_posts_at_ <= Clock::now())
+        accept_posts();
     if (!timers_.empty()) {
         const Instant now = Clock::now();
         while (!timers_.empty() && timers_.begin()->deadline_ <= now)
@@ -122,7 +129,7 @@ void Scheduler::run() {
 Instant Scheduler::next_deadline() const {
     if (!ready_.empty())
         return Instant{};
-    return timers_.empty() ? never : timers_.begin()->deadline_;
+    return std::min(retry_posts_at_, timers_.empty() ? never : timers_.begin()->deadline_);
 }
 
 Wake Scheduler::sleep(WaitQueue& queue, Instant deadline, Interruptible interruptible) {

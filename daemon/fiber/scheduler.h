@@ -103,6 +103,7 @@ private:
     os::Descriptor post_signal_;
     std::mutex post_lock_;
     std::vector<Task> posted_;
+    Instant retry_posts_at_ = never; ///< Set while some wait for a stack.
 };
 
 /// Null outside a fiber, and on any other thread than the scheduler's.

@@ -128,14 +128,14 @@ Access::Outcome Access::deliver(const std::shared_ptr<Handle>& handle) {
             if (attempt == core::Attempt::done)
                 continue;
         } else if (handle->evictions == 0) {
-            const PageRange window = handle->stale.gap_around(
+            const PageRange run = handle->stale.gap_around(
                 fault_.page, valid->clipped_to(block_around(*handle, fault_.page, install_reach)));
             if (gate_ != nullptr)
                 gate_->start_grace(*this);
             waking_ = Clock::now();
-            attempt = engine_->install(fault_, handle, window);
+            attempt = engine_->install(fault_, handle, run);
             if (attempt == core::Attempt::done) {
-                process_->on_install(*this, window);
+                process_->on_install(*this, run);
                 return Outcome::delivered;
             }
             if (gate_ != nullptr)

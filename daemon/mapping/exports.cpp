@@ -1,4 +1,5 @@
 // The devmap_* functions that drivers call.
+#include "common/error.h"
 #include "daemon/ddi/bug.h"
 #include "daemon/mapping/map_call.h"
 #include "daemon/mapping/traced.h"
@@ -37,7 +38,7 @@ Source allocation(const char* call, const Handle& handle, void* cookie, offset_t
         return {os::DeviceMemory::allocate(handle.pages.length()), cookie, 0,
                 handle.pages.length()};
     } catch (const std::exception& error) {
-        log::warning("{}: {}", call, error.what());
+        log::warning("{}: {}", call, os::message_of(error));
         return {};
     }
 }
@@ -102,6 +103,10 @@ int remap(const char* call, Handle& handle, Source source, uint_t max_protection
     // The mapping's engine was chosen for the memory of the handle's own device.
     if (!backing || (handle.mapping->engine &&
                      !handle.mapping->engine->can_serve(backing->memory->is_watchable())))
+        return failure;
+
+    // The client's pointer into the first page stays where it is.
+    if (backing->memory->file().skew != handle.backing.memory->file().skew)
         return failure;
 
     const auto keep = handle.shared_from_this();

@@ -1,6 +1,7 @@
 #include "daemon/fiber/backoff.h"
 #include "daemon/mapping/mapper.h"
 #include "daemon/mapping/process.h"
+#include "daemon/os/log.h"
 
 #include <sys/ddi_impldefs.h>
 
@@ -40,7 +41,7 @@ std::shared_ptr<Handle> Handle::derive(PageRange part,
             made->private_data() = private_data();
             return made;
         } catch (const std::bad_alloc&) {
-            continue;
+            log::out_of_memory("forks and unmaps wait until there is some");
         }
     }
 }

@@ -63,11 +63,13 @@ void Process::on_fault(core::Engine& engine, const core::Fault& fault) {
             try {
                 access->serve();
             } catch (const std::bad_alloc&) {
+                log::out_of_memory("faults wait until there is some");
                 access->give_up();
             }
             finish(access);
         });
     } catch (const std::bad_alloc&) {
+        log::out_of_memory("faults wait until there is some");
         engine.retry(fault);
         return;
     }

@@ -1,4 +1,5 @@
 #include "daemon/mapping/umem.h"
+#include "common/error.h"
 
 #include "daemon/ddi/bug.h"
 #include "daemon/mapping/mapper.h"
@@ -51,7 +52,7 @@ extern "C" void* ddi_umem_alloc(size_t size, int flags, ddi_umem_cookie_t* memor
             allocation.memory = os::DeviceMemory::allocate(os::round_up_to_page(size));
         } catch (const std::exception& error) {
             // Descriptors are what runs out, and clients hold those, so waiting might never end.
-            log::warning("ddi_umem_alloc: {}", error.what());
+            log::warning("ddi_umem_alloc: {}", os::message_of(error));
             return nullptr;
         }
     }

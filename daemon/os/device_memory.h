@@ -1,6 +1,7 @@
 #pragma once
 
-#include "libdevmap/os/descriptor.h"
+#include "daemon/os/device_file.h"
+#include "daemon/os/huge_page_watch.h"
 
 #include <cstdint>
 #include <memory>
@@ -19,36 +20,44 @@ public:
     /// Part of a UIO node, a PCI resource or an ordinary file. No `size` means all the rest.
     static std::shared_ptr<DeviceMemory> open(const std::string& path, std::uint64_t offset,
                                               std::optional<std::size_t> size);
+    DeviceMemory(const DeviceMemory&) = delete;
+    DeviceMemory& operator=(const DeviceMemory&) = delete;
     ~DeviceMemory();
+
+    /// How many there are. Each takes a descriptor.
+    static std::size_t count();
 
     /// A random number that stands for this process. Allocated memory is named "devmap-NUMBER",
     /// by which a client tells one daemon's mappings from all else in /proc/self/maps.
     static std::uint64_t owner_tag();
 
     /// The daemon's own view, of the size that was asked for. Whole pages are mapped.
-    std::span<std::byte> bytes() const { return bytes_; }
-    int descriptor() const { return file_.get(); }
-    std::uint64_t file_offset() const { return file_offset_; }
+    std::span<std::byte> bytes() const { return view_.pages().subspan(file_.skew, file_.size); }
+    const DeviceFile& file() const { return file_; }
+    int descriptor() const { return file_.descriptor.get(); }
     /// Whether userfaultfd can watch it, and its pages may be punched.
     bool is_watchable() const { return watchable_; }
 
+    /// Null if the memory is too small for a huge page, or is never punched.
+    HugePageWatch* huge_pages() { return huge_pages_ ? &*huge_pages_ : nullptr; }
+    /// Gives allocated memory each page of the range that it does not have yet.
+    void populate(FileRange range) const;
+
     /// Puts a new, empty file behind allocated memory, at the same address and descriptor number.
-    /// Does nothing if none can be made.
-    void change_file();
+    /// Returns 0, or an errno if none can be made.
+    int change_file();
     /// Changes with the file. Each handle keeps the one that its client maps, so the use count says
     /// how many map this file.
     const std::shared_ptr<void>& file_token() const { return file_token_; }
 
 private:
-    struct View;
-    DeviceMemory(Descriptor file, std::uint64_t offset, std::size_t size, bool watchable);
+    DeviceMemory(DeviceFile file, bool watchable);
 
-    Descriptor file_;
+    DeviceFile file_;
     std::shared_ptr<void> file_token_ = std::make_shared<char>();
-    std::uint64_t file_offset_;
     bool watchable_;
-    std::unique_ptr<View> view_;
-    std::span<std::byte> bytes_;
+    SharedView view_;
+    std::optional<HugePageWatch> huge_pages_;
 };
 
 } // namespace devmap::os

@@ -9,6 +9,7 @@
 #include <atomic>
 
 #include <syslog.h>
+#include <unistd.h>
 
 namespace devmap::log {
 namespace {
@@ -49,6 +50,30 @@ void write(Level level, std::string_view line) {
         ::syslog(priorities.at(static_cast<std::size_t>(level)), "%s", escape(line).c_str());
     else
         logger().log(translate(level), escape(line));
+}
+
+void out_of_memory(const char* consequence) noexcept {
+    static std::chrono::steady_clock::time_point silent_until;
+    const auto now = std::chrono::steady_clock::now();
+    if (now < silent_until)
+        return;
+    silent_until = now + std::chrono::seconds(10);
+    std::array<char, 200> line{};
+    const int size = std::snprintf(line.data(), line.size(),
+                                   "devmapd: error: out of memory: %.150s\n", consequence);
+    if (goes_to_syslog)
+        ::syslog(LOG_ERR, "out of memory: %s", consequence);
+    else
+        std::ignore = ::write(STDERR_FILENO, line.data(), static_cast<std::size_t>(size));
+}
+
+void failure(const char* what, const std::exception& error) noexcept {
+    try {
+        if (dynamic_cast<const std::bad_alloc*>(&error) == nullptr)
+            return log::error("{}: {}", what, error.what());
+    } catch (...) { // NOLINT(bugprone-empty-catch): writing the line took memory that there is not.
+    }
+    out_of_memory(what);
 }
 
 void complain(const std::string& line) {

@@ -19,6 +19,13 @@ void write(Level level, std::string_view line);
 /// A warning that a client has caused. When there are very many, some are left out.
 void complain(const std::string& line);
 
+/// Says that memory has run out, and what follows. It takes none, and is silent for a while
+/// afterwards.
+void out_of_memory(const char* consequence) noexcept;
+
+/// An exception that nothing could handle. `what` says what has failed.
+void failure(const char* what, const std::exception& error) noexcept;
+
 template <typename... Arguments>
 void debug(fmt::format_string<Arguments...> format, Arguments&&... arguments) {
     write(Level::debug, fmt::format(format, std::forward<Arguments>(arguments)...));

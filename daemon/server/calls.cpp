@@ -1,5 +1,6 @@
 #include "daemon/server/calls.h"
 
+#include "daemon/engine/backing.h"
 #include "daemon/mapping/map_call.h"
 #include "daemon/os/random.h"
 #include "daemon/server/channel.h"
@@ -38,8 +39,9 @@ public:
         // closed for the driver too.
         server_.loop().catch_up();
 
+        auto claim = client_.claim_for_open();
         auto [ours, theirs] = os::socket_pair(SOCK_STREAM);
-        if (!ours || Server::is_short_of_descriptors(theirs.get()))
+        if (!claim || !ours)
             return failure(ENFILE);
         wire::NodeName name{server_.id(), os::random_number(), request.flags & O_ACCMODE};
         name.node << request.node.data();
@@ -58,6 +60,7 @@ public:
                                               .node_name = request.node.data(),
                                               .opener = process_.identity(),
                                               .opener_token = client_.open_token(),
+                                              .claim = std::move(*claim),
                                               .socket = std::move(ours)});
         return {.attachment = std::move(theirs)};
     }
@@ -81,10 +84,15 @@ public:
                            }});
         if (const int error = call.run())
             return failure(error);
-        if (hand_over(*call.mapping()))
-            return success();
-        process_.on_unmap(call.mapping()->id, core::all_pages);
-        return failure(EIO);
+        const ddi::Mapping& mapping = *call.mapping();
+        const std::size_t skew = skew_of(mapping);
+        int error = skew != 0 ? check_skewed(mapping, request.flags) : 0;
+        if (error == 0)
+            error = hand_over(mapping);
+        if (error == 0)
+            return success(static_cast<std::int64_t>(skew));
+        process_.on_unmap(mapping.id, core::all_pages);
+        return failure(error);
     }
 
     Answer operator()(const wire::Ioctl& request) {
@@ -134,16 +142,31 @@ public:
     }
 
     Answer operator()(const wire::Fork& /*request*/) {
+        Server::Room room = server_.room_for_client();
+        if (room.error != 0)
+            return failure(room.error);
         auto [ours, theirs] = os::socket_pair();
         if (!ours)
             return failure(ENFILE);
-        if (const int error = server_.room_for_client(theirs.get()))
-            return failure(error);
         if (!client_.engines().catch_up())
             return failure(EIO);
-        for (const AddressRange run : client_.fork(std::move(ours)))
+        for (const AddressRange run : client_.fork(std::move(room), std::move(ours)))
             channel_.send(wire::Watched{{raw(run.begin), run.length()}});
         return {.attachment = std::move(theirs)};
+    }
+
+    Answer operator()(const wire::Lock& request) {
+        // A descriptor that was closed before this call was made must have lost its locks.
+        server_.loop().catch_up();
+        const auto entry = descriptor(request.open);
+        if (!entry)
+            return failure(EBADF);
+        std::optional<LockFiles::File>& file = entry->lock_files.at(request.kind);
+        if (!file)
+            file = server_.lock_files().open(entry->node_name, request.kind,
+                                             entry->node->flags() & O_ACCMODE);
+        os::Descriptor copy(file ? ::fcntl(file->descriptor.get(), F_DUPFD_CLOEXEC, 0) : -1);
+        return copy ? Answer{.attachment = std::move(copy)} : failure(ENOLCK);
     }
 
     /// Copied and Interrupt, which the channel keeps for itself.
@@ -152,31 +175,68 @@ public:
 private:
     std::shared_ptr<DescriptorTable::Entry> descriptor(std::uint64_t id) {
         auto entry = server_.descriptors().find(id);
-        if (entry)
-            entry->node->set_closer(process_.identity());
+        if (!entry)
+            return nullptr;
+        entry->node->set_closer(process_.identity());
+        if (const auto flags = channel_.status_flags())
+            entry->node->set_status_flags(*flags);
         return entry;
     }
 
-    /// Sends the client the memory behind each handle.
-    bool hand_over(const ddi::Mapping& mapping) {
-        if (!mapping.engine->catch_up())
-            return false;
-        mapping.engine->place(mapping.whole());
-        bool is_sent = true;
-        mapping.handles.for_each(core::all_pages, [&](const auto& handle) {
-            const core::Backing backing = handle->backing;
-            handle->follow_file(backing.memory->file_token());
-            handle->stale = {};
-            is_sent = is_sent &&
-                      channel_.send(wire::Backing{.pages = engine::to_wire(handle->pages),
-                                                  .address = raw(handle->address),
-                                                  .file_offset = backing.memory->file_offset() +
-                                                                 backing.offset,
-                                                  .max_protection = backing.max_protection,
-                                                  .engine = wire::Engine{mapping.engine->id()}},
-                                    backing.memory->descriptor());
+    /// Not 0 if some of the mapping's registers begin inside a page.
+    static std::size_t skew_of(const ddi::Mapping& mapping) {
+        std::size_t skew = 0;
+        mapping.handles.for_each(core::all_pages, [&skew](const auto& handle) {
+            skew = std::max(skew, handle->backing.memory->file().skew);
         });
-        return is_sent;
+        return skew;
+    }
+
+    /// The client is given a pointer into the page, so that its offset 0 is the first register. One
+    /// pointer can be right for one register set only, and must not lead past the mapping's end.
+    int check_skewed(const ddi::Mapping& mapping, int flags) const {
+        const auto handle = mapping.handles.first_in(core::all_pages);
+        const os::DeviceFile& file = handle->backing.memory->file();
+        if (mapping.handles.size() == 1 &&
+            handle->memory_offset(handle->pages.end) >= file.skew + file.size &&
+            (flags & (MAP_FIXED | MAP_FIXED_NOREPLACE)) == 0)
+            return 0;
+        log::complain(
+            fmt::format("refusing an mmap of {}: a register set that begins inside a page must be "
+                        "mapped by itself, up to its end, and without MAP_FIXED",
+                        client_.link().peer->describe()));
+        return EINVAL;
+    }
+
+    /// Sends the client the memory behind each handle. Returns 0 or an errno.
+    int hand_over(const ddi::Mapping& mapping) {
+        if (!mapping.engine->catch_up())
+            return EIO;
+        mapping.engine->place(mapping.whole());
+        int error = 0;
+        mapping.handles.for_each(core::all_pages, [&](const auto& handle) {
+            handle->follow_file(handle->backing.memory->file_token());
+            handle->stale = {};
+            if (error == 0)
+                error = send_backing(*handle);
+        });
+        return error;
+    }
+
+    int send_backing(const ddi::Handle& handle) {
+        const auto file = engine::file_to_map(client_.link(), handle, handle.pages.begin);
+        if (!file) {
+            log::complain(fmt::format(
+                "refusing an mmap of {}: its libdevmap is too old to map those registers",
+                client_.link().peer->describe()));
+            return ENOTSUP;
+        }
+        const wire::Backing backing{.pages = engine::to_wire(handle.pages),
+                                    .address = raw(handle.address),
+                                    .file_offset = file->offset,
+                                    .max_protection = handle.backing.max_protection,
+                                    .engine = wire::Engine{handle.mapping->engine->id()}};
+        return channel_.send(backing, file->memory ? file->memory->descriptor() : -1) ? 0 : EIO;
     }
 
     Client& client_;
@@ -193,10 +253,14 @@ Answer serve_call(Client& client, Channel& channel, const wire::Request& request
     try {
         client.process().wait_for_unmaps();
         return std::visit(Call(client, channel), request);
+    } catch (const std::bad_alloc&) {
+        log::out_of_memory("refusing calls");
+        return failure(ENOMEM);
     } catch (const std::exception& error) {
         log::complain(fmt::format("cannot serve a call of {}: {}", client.link().peer->describe(),
                                   error.what()));
-        return failure(ENOMEM);
+        const auto* failed_call = dynamic_cast<const std::system_error*>(&error);
+        return failure(failed_call != nullptr ? failed_call->code().value() : EIO);
     }
 }
 

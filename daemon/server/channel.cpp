@@ -16,8 +16,9 @@ constexpr Duration patience_when_in_the_way = 2s;
 
 } // namespace
 
-Channel::Channel(Client& client, os::Descriptor socket)
-    : client_(client), socket_(std::move(socket)),
+Channel::Channel(Client& client, std::optional<DescriptorBudget::Claim> claim,
+                 os::Descriptor socket)
+    : client_(client), claim_(std::move(claim)), socket_(std::move(socket)),
       watch_(client.server().loop(), socket_.get(), [this] { receive(); }) {}
 
 void Channel::close() {
@@ -57,6 +58,9 @@ void Channel::receive() {
     }
     if (call_ != nullptr || os::has_unread_messages(socket_.get()))
         return client_.dismiss("it made a call without reading the last one's reply");
+    status_flags_.reset();
+    if (decoded->payload.size() == sizeof(int))
+        std::memcpy(&status_flags_.emplace(), decoded->payload.data(), sizeof(int));
     begin_call(decoded->message);
 }
 
@@ -72,6 +76,7 @@ void Channel::begin_call(const wire::Request& request) {
                 call_ = nullptr;
             });
     } catch (const std::bad_alloc&) {
+        log::out_of_memory("refusing calls");
         wire::offer(socket_.get(), wire::Result{ENOMEM});
     }
 }

@@ -3,6 +3,7 @@
 #include "daemon/ddi/caller.h"
 #include "daemon/fiber/scheduler.h"
 #include "daemon/server/control_watch.h"
+#include "daemon/server/descriptor_budget.h"
 #include "libdevmap/wire/transport.h"
 
 namespace devmap::daemon {
@@ -13,7 +14,11 @@ class Client;
 /// the thread waits it copies to and from its process's memory for us.
 class Channel final : public ddi::UserMemory, public std::enable_shared_from_this<Channel> {
 public:
-    Channel(Client& client, os::Descriptor socket);
+    Channel(Client& client, std::optional<DescriptorBudget::Claim> claim, os::Descriptor socket);
+
+    bool has_claim() const { return claim_.has_value(); }
+    /// The status flags of the descriptor that the present call is on, if the client has told them.
+    std::optional<int> status_flags() const { return status_flags_; }
 
     /// Interrupts the call, if any, and makes its copies and replies fail.
     void close();
@@ -43,9 +48,11 @@ private:
     void close_if_in_the_way();
 
     Client& client_; ///< Kept alive by the call's fiber.
+    std::optional<DescriptorBudget::Claim> claim_;
     os::Descriptor socket_;
     ControlWatch watch_;
     fiber::Fiber* call_ = nullptr;
+    std::optional<int> status_flags_;
     Copy* copy_ = nullptr;
 };
 

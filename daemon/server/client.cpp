@@ -18,9 +18,9 @@ constexpr std::size_t max_weight = std::size_t{1} << 17;
 
 } // namespace
 
-Client::Client(Server& server, ProcessId id, os::Descriptor socket, const ucred& credentials,
-               const wire::Terms& terms)
-    : server_(server), terms_(terms), link_(std::move(socket)),
+Client::Client(Server& server, ProcessId id, DescriptorBudget::Claim descriptors,
+               os::Descriptor socket, const ucred& credentials, const wire::Terms& terms)
+    : server_(server), descriptors_(std::move(descriptors)), link_(std::move(socket), terms),
       process_(std::make_shared<ddi::Process>(
           server.mapper(), ddi::Identity(id, credentials.pid, credentials.uid, credentials.gid),
           std::make_shared<engine::ProcThreadWatch>(link_.peer))),
@@ -48,11 +48,15 @@ void Client::learn_pid(pid_t pid) {
         });
 }
 
-std::vector<AddressRange> Client::fork(os::Descriptor socket) {
+std::optional<DescriptorBudget::Claim> Client::claim_for_open() {
+    return first_open_ ? std::exchange(first_open_, std::nullopt) : server_.budget().claim(1);
+}
+
+std::vector<AddressRange> Client::fork(Server::Room room, os::Descriptor socket) {
     os::report_senders(socket.get());
     const ddi::Identity& identity = process_->identity();
-    const auto child =
-        server_.add_client(std::move(socket), {0, identity.uid(), identity.gid()}, terms_);
+    const auto child = server_.add_client(std::move(room), std::move(socket),
+                                          {0, identity.uid(), identity.gid()}, link_.terms);
     const CallInProgress counted(*child);
     try {
         std::vector<AddressRange> inherited = engines_.fork(child->engines_);
@@ -118,13 +122,17 @@ void Client::handle(const wire::AddChannel& /*notice*/, os::Received& received) 
         return; // The kernel has closed it, and the call that wanted it fails.
     if (!os::is_packet_socket(socket.get()))
         return dismiss("it sent the wrong descriptor for a channel");
-    // A process's first channel was allowed for when it was welcomed. The limit is twice the
-    // library's, since it may have closed channels whose end we have yet to see.
-    if (channels_.size() >= 2 * wire::max_channels ||
-        (!channels_.empty() && Server::is_short_of_descriptors(socket.get())))
+    // One channel was allowed for when the process was welcomed. Any other needs two descriptors,
+    // since its call may hold one too.
+    const bool is_first = std::all_of(channels_.begin(), channels_.end(),
+                                      [](const auto& each) { return each->has_claim(); });
+    auto claim = is_first ? std::nullopt : server_.budget().claim(2);
+    // The limit is twice the library's, since it may have closed channels whose end we have yet to
+    // see.
+    if (channels_.size() >= 2 * wire::max_channels || (!is_first && !claim))
         wire::offer(socket.get(), wire::Result{ENFILE});
     else
-        channels_.push_back(std::make_shared<Channel>(*this, std::move(socket)));
+        channels_.push_back(std::make_shared<Channel>(*this, std::move(claim), std::move(socket)));
 }
 
 void Client::handle(const wire::Fault& notice, os::Received& /*received*/) {
@@ -144,6 +152,29 @@ void Client::handle(const wire::Moved& notice, os::Received& /*received*/) {
 
 void Client::handle(const wire::Done& notice, os::Received& /*received*/) {
     link_.orders->on_done(notice);
+}
+
+void Client::handle(const wire::Idle& /*notice*/, os::Received& /*received*/) {
+    if (std::exchange(is_answering_idle_, true))
+        return;
+    fiber::Scheduler::current().spawn_surely([self = shared_from_this()] {
+        self->process_->wait_for_unmaps();
+        self->is_answering_idle_ = false;
+        self->link_.orders->send(wire::Rest{!self->process_->mappings().empty()});
+    });
+}
+
+void Client::handle(const wire::Trouble& notice, os::Received& /*received*/) {
+    constexpr std::array troubles{
+        "cannot start a thread, which the library needs, so it can have no mapping",
+        "has no free descriptor, and an access waits until it has",
+        "has as many calls in progress as its limit of descriptors allows, and one more waits",
+        "could not pass its mappings on in a fork, so they give SIGBUS in the child",
+        "could not take over its parent's mappings, so they give SIGBUS",
+        "cannot map the device's pages, so the access gives SIGBUS"};
+    if (notice.kind < troubles.size())
+        log::complain(fmt::format("{} {}: {}", link_.peer->describe(), troubles.at(notice.kind),
+                                  std::strerror(notice.error)));
 }
 
 bool Client::read_faults() {

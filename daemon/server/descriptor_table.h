@@ -2,7 +2,7 @@
 
 #include "daemon/ddi/open_node.h"
 #include "daemon/server/control_watch.h"
-#include "libdevmap/os/descriptor.h"
+#include "daemon/server/lock_files.h"
 
 #include <string>
 #include <unordered_map>
@@ -20,8 +20,12 @@ public:
         ddi::Identity opener;
         /// Its use count is how many entries the opener has made.
         std::shared_ptr<void> opener_token;
+        DescriptorBudget::Claim claim;
         os::Descriptor socket;
         ControlWatch watch;
+        /// For each wire::Lock::Kind. They come last, so that the locks end before the driver's
+        /// close.
+        std::array<std::optional<LockFiles::File>, 2> lock_files;
     };
 
     explicit DescriptorTable(EventLoop& loop) : loop_(loop) {}

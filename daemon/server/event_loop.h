@@ -60,7 +60,7 @@ public:
         try {
             handler();
         } catch (const std::exception& error) {
-            log::error("cannot serve a request: {}", error.what());
+            log::failure("cannot serve a request", error);
         }
     }
 

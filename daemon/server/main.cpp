@@ -1,4 +1,5 @@
 // devmapd: wires the parts together, and sees them through start-up and shutdown.
+#include "common/error.h"
 #include "common/installation.h"
 #include "daemon/server/background.h"
 #include "daemon/server/pid_file.h"
@@ -86,7 +87,7 @@ private:
             announce();
             stop_requests_.wait_until([this] { return should_stop_; });
         } catch (const std::exception& error) {
-            log::error("{}", error.what());
+            log::error("{}", os::message_of(error));
             exit_status_ = 1;
             ask_to_stop();
         }
@@ -165,6 +166,6 @@ int main(int argc, char** argv) try {
     daemon::raise_descriptor_limit();
     return daemon::Daemon(options).run();
 } catch (const std::exception& error) {
-    devmap::log::error("{}", error.what());
+    devmap::log::error("{}", devmap::os::message_of(error));
     return 1;
 }

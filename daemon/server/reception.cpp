@@ -16,6 +16,9 @@ constexpr std::size_t max_visitors_per_process = 16;
 /// The library makes one. A process that reconnects may have the last one still winding up.
 constexpr std::size_t max_clients_per_process = 16;
 
+/// While descriptors are short, a connection that has been silent for this long makes way.
+constexpr Duration time_to_say_hello = std::chrono::milliseconds(250);
+
 /// A library that sent no terms would not understand a Welcome that has some.
 bool welcome(int socket, int error, bool with_terms = false) {
     return wire::offer(socket, wire::Welcome{error, wire::version, error == 0 ? Server::id() : 0},
@@ -35,6 +38,7 @@ Reception::Reception(Server& server, Listener& listener, const AccessControl& ac
     : server_(server), listener_(listener), access_(access) {
     listener_.publish();
     listener_watch_ = ControlWatch(server_.loop(), listener_.descriptor(), [this] { accept(); });
+    server_.budget().take_stock();
 }
 
 Reception::~Reception() {
@@ -43,8 +47,18 @@ Reception::~Reception() {
 }
 
 void Reception::accept() {
+    if (!server_.budget().claim_for_visitor() && !free_a_descriptor()) {
+        listener_watch_.pause();
+        fiber::Scheduler::current().spawn_surely([this, alive = std::weak_ptr(alive_)] {
+            fiber::sleep_for(std::chrono::milliseconds(1));
+            if (!alive.expired())
+                listener_watch_.resume();
+        });
+        return;
+    }
+    auto claim = server_.budget().claim_for_visitor();
     auto [socket, took_last_descriptor] = listener_.accept();
-    if (took_last_descriptor) {
+    if (took_last_descriptor || !claim) {
         log::complain(
             "out of descriptors; turning a connection away (raise the limit with ulimit -n)");
         welcome(socket.get(), ENFILE);
@@ -62,8 +76,26 @@ void Reception::accept() {
     }
     make_room(peer.pid);
     const std::uint64_t id = ++last_visitor_;
-    ControlWatch watch(server_.loop(), socket.get(), [this, id] { hear(id); });
-    visitors_.emplace(id, Visitor{std::move(socket), peer, std::move(watch)});
+    try {
+        ControlWatch watch(server_.loop(), socket.get(), [this, id] { hear(id); });
+        visitors_.emplace(id,
+                          Visitor{std::move(*claim), std::move(socket), peer, std::move(watch)});
+    } catch (const std::bad_alloc&) {
+        welcome(socket.get(), ENOMEM);
+        throw;
+    }
+}
+
+bool Reception::free_a_descriptor() {
+    const auto silent = std::find_if(visitors_.begin(), visitors_.end(),
+                                     [](const auto& entry) { return !entry.second.is_inspector; });
+    if (silent == visitors_.end())
+        return true;
+    if (Clock::now() - silent->second.arrival < time_to_say_hello)
+        return false;
+    welcome(silent->second.socket.get(), ENFILE);
+    visitors_.erase(silent);
+    return true;
 }
 
 void Reception::make_room(pid_t newcomer) {
@@ -93,12 +125,7 @@ void Reception::hear(std::uint64_t id) {
     if (!visitor->second.is_inspector && hello != nullptr && hello->magic == wire::magic) {
         greet(visitor, *hello, decoded->payload);
     } else if (visitor->second.is_inspector && question != nullptr) {
-        visitor->second.watch.pause();
-        fiber::Scheduler::current().spawn_surely(
-            [this, id, topic = question->topic, alive = std::weak_ptr(alive_)] {
-                if (!alive.expired())
-                    answer(id, topic);
-            });
+        begin_answer(visitor, question->topic);
     } else {
         if (size > 0 || size == -EMSGSIZE)
             log::complain(fmt::format("disconnecting pid {}: it does not speak our protocol",
@@ -109,19 +136,21 @@ void Reception::hear(std::uint64_t id) {
 
 void Reception::greet(Visitors::iterator visitor, const wire::Hello& hello,
                       wire::Bytes their_terms) {
-    auto& [socket, credentials, watch, is_inspector, terms, trace] = visitor->second;
+    auto& [claim, socket, credentials, watch, is_inspector, terms, trace, arrival] =
+        visitor->second;
     terms = wire::our_terms.agreed_with(wire::Terms::read(their_terms));
-    int error = 0;
+    Server::Room room;
     if (hello.version != wire::version) {
         log::complain(fmt::format("turning pid {} away: it speaks protocol {} and this daemon {}",
                                   credentials.pid, hello.version, wire::version));
-        error = EPROTONOSUPPORT;
+        room.error = EPROTONOSUPPORT;
     } else if (hello.role != wire::inspector_role) {
-        error = server_.connections_of(credentials.pid) < max_clients_per_process
-                    ? server_.room_for_client(socket.get())
-                    : EUSERS;
+        room = server_.connections_of(credentials.pid) < max_clients_per_process
+                   ? server_.room_for_client()
+                   : Server::Room{EUSERS};
     }
 
+    const int error = room.error;
     const bool is_welcome =
         welcome(socket.get(), error, error == 0 && !their_terms.empty()) && error == 0;
     is_inspector = hello.role == wire::inspector_role;
@@ -133,7 +162,30 @@ void Reception::greet(Visitors::iterator visitor, const wire::Hello& hello,
     const wire::Terms agreed = terms;
     visitors_.erase(visitor);
     if (is_welcome)
-        server_.add_client(std::move(connection), peer, agreed)->start();
+        server_.add_client(std::move(room), std::move(connection), peer, agreed)->start();
+}
+
+void Reception::begin_answer(Visitors::iterator visitor, wire::Topic topic) {
+    const auto refuse = [this](std::uint64_t id) {
+        log::out_of_memory("cannot report");
+        if (const auto asker = visitors_.find(id); asker != visitors_.end())
+            report(asker, ENOMEM, -1);
+    };
+    visitor->second.watch.pause();
+    try {
+        fiber::Scheduler::current().spawn(
+            [this, refuse, id = visitor->first, topic, alive = std::weak_ptr(alive_)] {
+                try {
+                    if (!alive.expired())
+                        answer(id, topic);
+                } catch (const std::bad_alloc&) {
+                    if (!alive.expired())
+                        refuse(id);
+                }
+            });
+    } catch (const std::bad_alloc&) {
+        refuse(visitor->first);
+    }
 }
 
 void Reception::answer(std::uint64_t id, wire::Topic topic) {

@@ -2,6 +2,7 @@
 
 #include "daemon/server/access_control.h"
 #include "daemon/server/control_watch.h"
+#include "daemon/server/descriptor_budget.h"
 #include "daemon/server/listener.h"
 #include "daemon/server/status.h"
 #include "daemon/server/tracer.h"
@@ -27,19 +28,24 @@ public:
 
 private:
     struct Visitor {
+        DescriptorBudget::Claim claim;
         os::Descriptor socket;
         ucred credentials{};
         ControlWatch watch;
         bool is_inspector = false;
         wire::Terms terms;
         std::unique_ptr<Tracer::Subscription> trace;
+        Instant arrival = Clock::now();
     };
     using Visitors = std::map<std::uint64_t, Visitor>;
 
     void accept();
+    /// Returns false if a descriptor will be free soon, and the newcomer should wait for that.
+    bool free_a_descriptor();
     void make_room(pid_t newcomer);
     void hear(std::uint64_t id);
     void greet(Visitors::iterator visitor, const wire::Hello& hello, wire::Bytes their_terms);
+    void begin_answer(Visitors::iterator visitor, wire::Topic topic);
     void answer(std::uint64_t id, wire::Topic topic);
     void report(Visitors::iterator visitor, int error, int file);
 

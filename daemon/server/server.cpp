@@ -4,8 +4,6 @@
 #include "daemon/server/client.h"
 #include "libdevmap/wire/codec.h"
 
-#include <sys/resource.h>
-
 namespace devmap::daemon {
 
 Server::Server(const Options& options, EventLoop& loop, ddi::Kernel& kernel, ddi::Mapper& mapper)
@@ -26,26 +24,27 @@ void Server::stop() {
     client_left_.wait_until([this] { return clients_.empty() && lingering_clients_ == 0; });
 }
 
-int Server::room_for_client(int descriptor) {
+Server::Room Server::room_for_client() {
     if (is_stopping_)
-        return ECONNREFUSED;
+        return {ECONNREFUSED};
     if (clients_.size() + lingering_clients_ >= options_.limits.clients) {
         log::complain(fmt::format("turning a client away: there are {} already (see --max-clients)",
                                   options_.limits.clients));
-        return EUSERS;
+        return {EUSERS};
     }
-    if (is_short_of_descriptors(descriptor)) {
+    auto descriptors = budget_.claim(Client::descriptors_needed);
+    if (!descriptors) {
         log::complain(
             "turning a client away: descriptors are running out (raise the limit with ulimit -n)");
-        return ENFILE;
+        return {ENFILE};
     }
-    return has_memory_to_spare() ? 0 : ENOMEM;
+    return {has_memory_to_spare() ? 0 : ENOMEM, std::move(descriptors)};
 }
 
 bool Server::has_memory_to_spare() {
     if (os::memory_reserve::fill())
         return true;
-    log::complain("memory has run out; refusing new clients, descriptors and mappings");
+    log::out_of_memory("refusing new clients, descriptors and mappings");
     return false;
 }
 
@@ -56,11 +55,12 @@ std::size_t Server::connections_of(pid_t pid) const {
         }));
 }
 
-std::shared_ptr<Client> Server::add_client(os::Descriptor socket, const ucred& credentials,
-                                           const wire::Terms& terms) {
+std::shared_ptr<Client> Server::add_client(Room room, os::Descriptor socket,
+                                           const ucred& credentials, const wire::Terms& terms) {
     const ProcessId id{++last_process_};
     return clients_
-        .emplace(id, std::make_shared<Client>(*this, id, std::move(socket), credentials, terms))
+        .emplace(id, std::make_shared<Client>(*this, id, std::move(*room.descriptors),
+                                              std::move(socket), credentials, terms))
         .first->second;
 }
 
@@ -74,14 +74,6 @@ void Server::retire_client(const Client& client) {
 void Server::forget_client() {
     --lingering_clients_;
     client_left_.notify_all();
-}
-
-bool Server::is_short_of_descriptors(int descriptor) {
-    // Each new descriptor gets the lowest free number, so all below this one are in use.
-    rlimit limit{};
-    ::getrlimit(RLIMIT_NOFILE, &limit);
-    const rlim_t kept = std::clamp<rlim_t>(limit.rlim_cur / 16, 12, 1024);
-    return static_cast<rlim_t>(descriptor) + kept >= limit.rlim_cur;
 }
 
 } // namespace devmap::daemon

@@ -2,6 +2,7 @@
 
 #include "daemon/engine/evictor.h"
 #include "daemon/mapping/mapper.h"
+#include "daemon/server/descriptor_budget.h"
 #include "daemon/server/descriptor_table.h"
 #include "daemon/server/event_loop.h"
 #include "daemon/server/options.h"
@@ -31,17 +32,22 @@ public:
     ddi::Mapper& mapper() const { return mapper_; }
     engine::Evictor& evictor() { return evictor_; }
     DescriptorTable& descriptors() { return descriptors_; }
+    DescriptorBudget& budget() { return budget_; }
+    LockFiles& lock_files() { return lock_files_; }
     Tracer& tracer() { return tracer_; }
     static std::uint64_t id() { return os::DeviceMemory::owner_tag(); }
     /// For the message that is being handled.
     std::span<std::byte> message_buffer() { return message_buffer_; }
 
     const std::map<ProcessId, std::shared_ptr<Client>>& clients() const { return clients_; }
-    /// 0, or why one more client, whose socket is `descriptor`, cannot be had.
-    int room_for_client(int descriptor);
+    struct Room {
+        int error = 0; ///< Why one more client cannot be had.
+        std::optional<DescriptorBudget::Claim> descriptors;
+    };
+    Room room_for_client();
     bool has_memory_to_spare();
     std::size_t connections_of(pid_t pid) const;
-    std::shared_ptr<Client> add_client(os::Descriptor socket, const ucred& credentials,
+    std::shared_ptr<Client> add_client(Room room, os::Descriptor socket, const ucred& credentials,
                                        const wire::Terms& terms);
     /// The drivers are done with this client. It still counts against the limit until its lease has
     /// ended and `forget_client` is called.
@@ -49,16 +55,14 @@ public:
     void forget_client();
     const core::Counts& counts_of_former_clients() const { return counts_of_former_clients_; }
 
-    /// Whether a descriptor with this number eats into those kept for clients that are here
-    /// already.
-    static bool is_short_of_descriptors(int descriptor);
-
 private:
     const Options& options_;
     EventLoop& loop_;
     ddi::Kernel& kernel_;
     ddi::Mapper& mapper_;
     engine::Evictor evictor_;
+    DescriptorBudget budget_;
+    LockFiles lock_files_{budget_};
     DescriptorTable descriptors_;
     Tracer tracer_{*this};
     std::vector<std::byte> message_buffer_;

@@ -40,9 +40,20 @@ bool is_one(int descriptor) {
 }
 
 int watch(int descriptor, std::uintptr_t address, std::size_t length) {
+    // Nothing is ever write-protected. But only that mode keeps MADV_COLLAPSE from installing a
+    // huge page with no fault. Not every kernel has it.
     uffdio_register request{.range = {address, length},
-                            .mode = UFFDIO_REGISTER_MODE_MINOR | UFFDIO_REGISTER_MODE_MISSING};
+                            .mode = UFFDIO_REGISTER_MODE_MINOR | UFFDIO_REGISTER_MODE_MISSING |
+                                    UFFDIO_REGISTER_MODE_WP};
+    if (const int error = control(descriptor, UFFDIO_REGISTER, &request); error != EINVAL)
+        return error;
+    request.mode &= ~UFFDIO_REGISTER_MODE_WP;
     return control(descriptor, UFFDIO_REGISTER, &request);
+}
+
+int unwatch(int descriptor, std::uintptr_t address, std::size_t length) {
+    uffdio_range range{address, length};
+    return control(descriptor, UFFDIO_UNREGISTER, &range);
 }
 
 bool is_watched(int descriptor, std::uintptr_t address, std::size_t length,
@@ -50,6 +61,16 @@ bool is_watched(int descriptor, std::uintptr_t address, std::size_t length,
     // The kernel checks the destination, with ENOENT, before it finds the source unreadable.
     uffdio_copy request{.dst = address, .src = unreadable, .len = length};
     return control(descriptor, UFFDIO_COPY, &request) == EFAULT;
+}
+
+bool is_watched_once_settled(int descriptor, std::uintptr_t address, std::size_t length,
+                             std::uintptr_t unreadable) {
+    for (constexpr timespec moment{.tv_nsec = 20'000};;
+         system_call(SYS_nanosleep, &moment, nullptr)) {
+        uffdio_copy request{.dst = address, .src = unreadable, .len = length};
+        if (const int error = control(descriptor, UFFDIO_COPY, &request); error != EAGAIN)
+            return error == EFAULT;
+    }
 }
 
 bool is_changing(int descriptor) {

@@ -22,10 +22,16 @@ bool is_one(int descriptor);
 
 int watch(int descriptor, std::uintptr_t address, std::size_t length);
 
+int unwatch(int descriptor, std::uintptr_t address, std::size_t length);
+
 /// Whether the range lies in one watched mapping. Changes nothing.
 /// `unreadable` is the address of any page that this process cannot read.
 bool is_watched(int descriptor, std::uintptr_t address, std::size_t length,
                 std::uintptr_t unreadable = vacant_address);
+
+/// The same, but it waits while the kernel will not say, because an event has yet to be read.
+bool is_watched_once_settled(int descriptor, std::uintptr_t address, std::size_t length,
+                             std::uintptr_t unreadable);
 
 /// Whether an munmap or mremap has happened whose caller still waits for its event to be read.
 bool is_changing(int descriptor);

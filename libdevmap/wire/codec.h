@@ -60,10 +60,16 @@ inline bool is_sound(const Open& open) {
 inline bool is_sound(const Map& map) {
     return is_page_range(map.pages) && is_page_range({map.address, map.pages.length});
 }
+inline bool is_sound(const Lock& lock) {
+    return lock.kind <= Lock::records;
+}
 inline bool is_sound(const Transfer& transfer) {
     return transfer.offset >= Transfer::at_position &&
            transfer.buffer.length <= std::numeric_limits<std::int64_t>::max();
 }
+
+template <typename Message, typename... Others>
+constexpr bool is_one_of = (std::is_same_v<Message, Others> || ...);
 
 template <typename Family>
 struct Decoded {
@@ -86,9 +92,7 @@ std::optional<Decoded<Family>> decode(Bytes packet) {
         Message message{};
         std::memcpy(&message, packet.data() + sizeof Message::tag, sizeof message);
         const Bytes payload = packet.subspan(head_size);
-        constexpr bool has_payload = std::is_same_v<Message, Copied> ||
-                                     std::is_same_v<Message, Hello> ||
-                                     std::is_same_v<Message, Welcome>;
+        constexpr bool has_payload = is_one_of<Message, Hello, Welcome, Ioctl, Transfer, Copied>;
         if (!is_sound(message) || (!has_payload && !payload.empty()))
             return std::nullopt;
         return Decoded<Family>{message, payload};

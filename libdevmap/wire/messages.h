@@ -36,6 +36,10 @@ struct Range {
     std::uint64_t length;
 };
 
+/// In place of a file offset, with no descriptor: the pages are hardware's, or another file's that
+/// the daemon did not make. The client only reserves their addresses, and maps them on Expose.
+constexpr std::uint64_t no_file = ~std::uint64_t{0};
+
 // Notices: client to daemon, on the connection.
 
 /// Its payload is the sender's Terms.
@@ -100,8 +104,29 @@ struct Moved {
     std::uint64_t address;
 };
 
-using Notice =
-    std::variant<Hello, Attach, Watch, AddChannel, Fault, Unmapped, Moved, Done, Inspect>;
+/// Asks whether the service thread may end. A Rest answers.
+struct Idle {
+    static constexpr std::uint32_t tag = 10;
+    std::uint32_t unused;
+};
+
+/// Something that the user should hear of. The library cannot print, so the daemon logs it.
+struct Trouble {
+    static constexpr std::uint32_t tag = 11;
+    enum Kind : std::uint32_t {
+        no_thread,
+        no_descriptor,
+        no_channel,
+        cannot_bequeath,
+        cannot_inherit,
+        cannot_map
+    };
+    Kind kind;
+    std::int32_t error;
+};
+
+using Notice = std::variant<Hello, Attach, Watch, AddChannel, Fault, Unmapped, Moved, Done, Inspect,
+                            Idle, Trouble>;
 
 // Orders: daemon to client, on the connection.
 
@@ -157,9 +182,25 @@ struct Report {
     std::int32_t error;
 };
 
-using Order = std::variant<Welcome, Install, Evict, Rebind, Refuse, Report>;
+/// Answers Idle. If the client has no mapping left, no order follows until it makes one.
+struct Rest {
+    static constexpr std::uint32_t tag = 38;
+    std::uint32_t has_mappings;
+};
 
-// Requests: client to daemon, on a channel. The first six each begin a call.
+/// Install, for pages that were placed with `no_file`. Carries the file's descriptor.
+struct Expose {
+    static constexpr std::uint32_t tag = 39;
+    Install install;
+    std::uint64_t file_offset; ///< What mmap wants for the start of the memory.
+    std::uint64_t lead;        ///< Bytes from there to the first of the pages.
+    std::uint64_t
+        is_linear; ///< Whether the two can be added. If not, mmap must begin at the start.
+};
+
+using Order = std::variant<Welcome, Install, Evict, Rebind, Refuse, Report, Rest, Expose>;
+
+// Requests: client to daemon, on a channel. All but Copied and Interrupt begin a call.
 
 /// The Result carries the descriptor.
 struct Open {
@@ -168,7 +209,8 @@ struct Open {
     std::array<char, node_name_size> node;
 };
 
-/// The client has reserved `address`. A Backing for each handle comes before the Result.
+/// The client has reserved `address`. A Backing for each handle comes before the Result, whose
+/// value says how far into the first page the device's registers begin.
 struct Map {
     static constexpr std::uint32_t tag = 65;
     std::uint64_t open;
@@ -180,6 +222,7 @@ struct Map {
     std::uint64_t engines; ///< Those that the client can use.
 };
 
+/// Its payload, and Transfer's, is an int: the descriptor's status flags as they are now.
 struct Ioctl {
     static constexpr std::uint32_t tag = 66;
     std::uint64_t open;
@@ -222,7 +265,16 @@ struct Interrupt {
     std::uint32_t unused;
 };
 
-using Request = std::variant<Open, Map, Ioctl, Transfer, Seek, Fork, Copied, Interrupt>;
+/// The Result carries a file that stands for this open of the node, for the client to lock.
+struct Lock {
+    static constexpr std::uint32_t tag = 72;
+    /// Closing a file drops a process's record locks on it, so flock has a file of its own.
+    enum Kind : std::uint64_t { whole_file, records };
+    std::uint64_t open;
+    Kind kind;
+};
+
+using Request = std::variant<Open, Map, Ioctl, Transfer, Seek, Fork, Copied, Interrupt, Lock>;
 
 // Replies: daemon to client, on a channel.
 

@@ -17,6 +17,7 @@ struct NodeName {
     std::uint64_t open = 0;
     int access_mode = 0; ///< O_RDONLY, O_WRONLY or O_RDWR.
     os::TextBuffer<node_name_size - 1> node;
+    int descriptor = -1; ///< The one that the name was read from.
 };
 
 constexpr std::string_view node_name_prefix("\0devmap/", 8);
@@ -52,7 +53,7 @@ inline std::optional<NodeName> name_of_descriptor(int descriptor) {
         text.remove_prefix(1);
         return true;
     };
-    NodeName name;
+    NodeName name{.descriptor = descriptor};
     if (!take(name.daemon) || !take(name.open) || !take(name.access_mode))
         return std::nullopt;
     name.node << text;

@@ -15,11 +15,22 @@
 
 namespace devmap::wire {
 
+/// Each addition, and the minor version that brought it.
+enum Addition : std::uint32_t {
+    windows = 2,      ///< Expose, `no_file`, and the value of Map's Result.
+    locks = 2,        ///< Lock.
+    status_flags = 2, ///< The payload of Ioctl and Transfer.
+    resting = 2,      ///< Idle and Rest.
+    troubles = 2,     ///< Trouble.
+};
+
 struct Terms {
     std::uint32_t minor = 0;
     /// The layout of trace_ring.h. It concerns only an inspector that traces, and must match.
     std::uint32_t trace_version = 1;
     std::uint64_t capabilities = 0;
+
+    bool has(Addition addition) const { return minor >= addition; }
 
     /// A later side's terms may be longer, and an earlier one's shorter.
     static Terms read(std::span<const std::byte> payload) {
@@ -37,7 +48,6 @@ struct Terms {
     }
 };
 
-/// Minor version 1 added the terms themselves.
-constexpr Terms our_terms{.minor = 1, .trace_version = 1};
+constexpr Terms our_terms{.minor = 2, .trace_version = 1};
 
 } // namespace devmap::wire

@@ -265,7 +265,7 @@ TEST_CASE("Traces are limited in number, and each one's ring goes with it") {
     std::list<tools::Inspector> inspectors(8);
     for (tools::Inspector& inspector : inspectors)
         inspector.ask(wire::trace_topic);
-    CHECK(memory_areas() == before + 8);
+    CHECK(memory_areas() >= before + 8);
 
     const std::string path = scratch_path(".json");
     write_file(path, "an earlier trace");

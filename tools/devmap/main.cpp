@@ -1,4 +1,5 @@
 // The devmap command: parses the command line and hands over to one subcommand.
+#include "common/error.h"
 #include "tools/devmap/shared/terminal.h"
 #include "tools/devmap/subcommand.h"
 
@@ -167,7 +168,7 @@ int run(int count, char** words) {
         fmt::print(stderr, "{} {}\nSee '{} --help'.\n", prefix, error.what(), name);
         return exit_usage;
     } catch (const std::exception& error) {
-        fmt::print(stderr, "{} {}\n", prefix, error.what());
+        fmt::print(stderr, "{} {}\n", prefix, os::message_of(error));
         return exit_failed;
     }
 }

@@ -1,4 +1,5 @@
 // Simulated hardware: a thread for each model, which shares the bus for one step at a time.
+#include "common/error.h"
 #include "daemon/ddi/device/state.h"
 #include "daemon/ddi/kernel.h"
 #include "daemon/ddi/services/services.h"
@@ -90,7 +91,7 @@ int devmap_model_add_regs(dev_info* dip, size_t size) {
     try {
         device->state().register_sets.push_back(os::DeviceMemory::allocate(size));
     } catch (const std::exception& error) {
-        log::error("{}: {}", device->name(), error.what());
+        log::error("{}: {}", device->name(), os::message_of(error));
         return -1;
     }
     return static_cast<int>(device->register_set_count()) - 1;
@@ -103,7 +104,7 @@ devmap_model_t* devmap_model_start(dev_info* dip, int (*step)(void*), void* arg)
     try {
         return &services().resources.add(std::make_unique<devmap_model>(*device, step, arg));
     } catch (const std::exception& error) {
-        log::error("{}: cannot start its model: {}", device->name(), error.what());
+        log::error("{}: cannot start its model: {}", device->name(), os::message_of(error));
         return nullptr;
     }
 }

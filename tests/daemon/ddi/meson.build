@@ -1,4 +1,5 @@
 ddi_test_drivers = [
+  shared_module('capture', 'drivers/capture.c', name_prefix: '', dependencies: devmap_ddi),
   shared_module(
     'trial',
     'drivers/trial.c',

@@ -241,3 +241,49 @@ TEST_CASE("an allocation that cannot be met waits, and others are served") {
     CHECK(run_trial("a_device_knows_its_driver") == 0);
     daemon.end_with(SIGKILL);
 }
+
+TEST_CASE("a model's first store to a page survives a move of that page", "[uffd]") {
+    for (int round = 0; round < 8; ++round) {
+        const Daemon daemon({"--driver", driver("capture")});
+        CHECK(in_client([] {
+                  const int fd = devmap_open("capture", O_RDWR);
+                  // So many idle mappings make all of the memory move to a new file.
+                  std::array<volatile int*, 30> mappings{};
+                  for (auto& mapping : mappings)
+                      mapping = static_cast<int*>(
+                          devmap_mmap(nullptr, 1, PROT_READ | PROT_WRITE, MAP_PRIVATE, fd, 0));
+                  for (int i = 0; i < 100; ++i)
+                      *mappings.at(i % 2) = i;
+                  CHECK(devmap_ioctl(fd, 0, nullptr) == 0);
+              }) == 0);
+    }
+}
+
+TEST_CASE("O_NONBLOCK reaches the driver as it is now, on any copy of the descriptor") {
+    const Daemon daemon(with_trial());
+    const int fd = devmap_open("trial0", O_RDWR);
+    const auto is_nonblocking = [fd] {
+        trial_caller caller{};
+        CHECK(run_trial(fd, "describe_the_caller", &caller) == 0);
+        return caller.is_nonblocking != 0;
+    };
+    CHECK_FALSE(is_nonblocking());
+    CHECK(in_client([fd] { ::fcntl(fd, F_SETFL, O_NONBLOCK); }) == 0);
+    CHECK(is_nonblocking());
+    int off = 0;
+    ::ioctl(::dup(fd), FIONBIO, &off);
+    CHECK_FALSE(is_nonblocking());
+}
+
+TEST_CASE("a client that stalls a copy under a driver's mutex does not keep others from it") {
+    Daemon daemon(with_trial());
+    Client stalling;
+    stalling.start([] {
+        char byte = 0;
+        return run_trial("copy_under_a_mutex", &byte, 1);
+    });
+    REQUIRE(daemon.logs("the mutex is held"));
+    stalling.stop();
+    CHECK(run_trial("copy_under_a_mutex") == 0);
+    CHECK(contains(daemon.log(), "does not answer a copy"));
+}

@@ -1,4 +1,5 @@
 // What clients see when the daemon goes.
+#include "libdevmap/os/syscall.h"
 #include "tests/daemon/server/neighbours.h"
 
 #include "tests/support/files.h"
@@ -65,8 +66,8 @@ TEST_CASE("memory that has taken a mapping's place is left alone when the daemon
     Program program;
     program.run([area = program.area] {
         // Behind the library's back.
-        ::syscall(SYS_mmap, area.at(1), pages(1), read_write,
-                  MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0);
+        os::system_call(SYS_mmap, area.at(1), pages(1), read_write,
+                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0);
         *area[1] = 42;
     });
     daemon.end_with(SIGKILL);

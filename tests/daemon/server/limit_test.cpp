@@ -176,5 +176,73 @@ TEST_CASE("1,000 clients at once all make progress", "[uffd][container][timeout=
     check_nothing_is_left(daemon);
 }
 
+TEST_CASE("a burst of clients neither locks out the status nor harms those admitted",
+          "[uffd][container][timeout=180]") {
+    for (const rlim_t descriptors : {256, 1024}) {
+        CAPTURE(descriptors);
+        Daemon daemon({"--driver", "stress"}, {}, [descriptors] {
+            const rlimit few{descriptors, descriptors};
+            ::setrlimit(RLIMIT_NOFILE, &few);
+        });
+        struct Tally {
+            std::atomic<int> served, refused, harmed;
+        };
+        auto* tally = make_shared_between_processes<Tally>();
+        constexpr int burst = 300;
+        std::list<os::ChildProcess> clients;
+        // All are in the backlog before the daemon sees one.
+        ::kill(daemon.pid(), SIGSTOP);
+        for (int i = 0; i < burst; ++i) {
+            clients.emplace_back([tally] {
+                const int node = devmap_open("stress0", O_RDWR);
+                if (node < 0) {
+                    ++(errno == ENFILE ? tally->refused : tally->harmed);
+                    return 0;
+                }
+                void* word = devmap_mmap(nullptr, pages(1), read_write, MAP_PRIVATE, node, 0);
+                ++(word != MAP_FAILED && fault_of_write(word).signal == 0 ? tally->served
+                                                                          : tally->harmed);
+                return ::pause();
+            });
+        }
+        ::kill(daemon.pid(), SIGCONT);
+        CHECK(eventually([&] {
+            CHECK(error_of([&] { daemon.status(); }).empty());
+            return tally->served + tally->refused + tally->harmed == burst;
+        }));
+        CHECK(tally->harmed == 0);
+        CHECK(tally->served >= static_cast<int>(descriptors / 10));
+        CHECK(daemon.total("clients") == tally->served);
+        CHECK_FALSE(contains(daemon.log(), "disconnecting"));
+    }
+}
+
+TEST_CASE("a daemon that has run out of memory says that, to the log and to whoever asks",
+          "[uffd][container]") {
+#ifdef DEVMAP_SANITIZED
+    skip("AddressSanitizer cannot run with its address space limited");
+#endif
+    Daemon daemon({"--driver", "stress,hold_us=600000000"});
+    Program owner;
+    owner.write(owner.area[0], 9);
+    std::array<Program, 12> waiters;
+    rlimit limit{};
+    REQUIRE(::prlimit(daemon.pid(), RLIMIT_AS, nullptr, &limit) == 0);
+    const rlimit none{0, limit.rlim_max};
+    REQUIRE(::prlimit(daemon.pid(), RLIMIT_AS, &none, nullptr) == 0);
+    // These take every stack that the daemon has.
+    for (Program& waiter : waiters)
+        waiter.start_read(waiter.area[0]);
+    CHECK(daemon.logs("out of memory"));
+    const Finished status = run({std::string(DEVMAP_BUILD_DIR) + "/tools/devmap", "status"});
+    CHECK(contains(status.err, "out of memory"));
+    waiters[0].kill();
+
+    REQUIRE(::prlimit(daemon.pid(), RLIMIT_AS, &limit, nullptr) == 0);
+    CHECK(eventually([&] { return daemon.total("clients") == 12; }));
+    CHECK(owner.read(owner.area[0]) == 9);
+    CHECK_FALSE(contains(daemon.log(), "bad_alloc"));
+}
+
 } // namespace
 } // namespace devmap::test

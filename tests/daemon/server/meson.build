@@ -11,6 +11,6 @@ test_programs += {
       'terms_test.cpp',
     ),
     'dependencies': [test_user],
-    'depends': [devmapd, stress_driver],
+    'depends': [devmapd, devmap_tool, bench_driver, crc_driver, fbsim_driver, generic_driver, stress_driver],
   },
 }

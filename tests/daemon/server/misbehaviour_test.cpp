@@ -285,7 +285,7 @@ TEST_CASE("a client is given only the memory that it maps", "[uffd]") {
     const Daemon daemon({"--driver", "stress"});
     const RawClient client(daemon);
     const os::Descriptor node = RawClient::open(client.add_channel());
-    CHECK(::syscall(SYS_mmap, nullptr, pages(1), PROT_READ, MAP_SHARED, node.get(), 0) == -1);
+    CHECK(os::system_call(SYS_mmap, nullptr, pages(1), PROT_READ, MAP_SHARED, node.get(), 0) < 0);
 
     // Nor does the library keep a descriptor of what it has mapped.
     const Program program;

@@ -30,7 +30,7 @@ ChildProcess::ChildProcess(const std::function<int()>& body) {
         if (::getppid() == parent)
             status = body();
     } catch (const std::exception& error) {
-        fmt::print(stderr, "{}: {}\n", program_invocation_short_name, error.what());
+        fmt::print(stderr, "{}: {}\n", program_invocation_short_name, os::message_of(error));
     } catch (...) {
         fmt::print(stderr, "{}: a child process failed\n", program_invocation_short_name);
     }

@@ -8,6 +8,15 @@
 
 namespace devmap::tools {
 
+namespace {
+
+void check_memory(int error, const std::string& path) {
+    if (error == ENOMEM)
+        throw std::runtime_error(fmt::format("the daemon on {} has run out of memory", path));
+}
+
+} // namespace
+
 Inspector::Inspector(const std::string& socket_path)
     : path_(socket_path.empty() ? os::default_socket_path().path.c_str() : socket_path) {
     const os::PathBuffer directory = os::default_socket_path().private_directory;
@@ -31,6 +40,7 @@ Inspector::Inspector(const std::string& socket_path)
             fmt::format("the daemon on {} speaks protocol {} and this program {}; restart devmapd "
                         "from the same installation",
                         path_, welcome.version, wire::version));
+    check_memory(welcome.error, path_);
     if (welcome.error != 0)
         os::fail(fmt::format("the daemon on {} refused the connection", path_), welcome.error);
     trace_version_ = welcome.agreed.trace_version;
@@ -49,6 +59,7 @@ os::Descriptor Inspector::ask(wire::Topic topic) {
     const auto* report = answer.as<wire::Report>();
     if (report == nullptr)
         throw std::runtime_error(fmt::format("the daemon on {} has gone", path_));
+    check_memory(report->error, path_);
     if (const int error = report->error != 0 ? report->error : answer.attachment.error())
         os::fail(fmt::format("the daemon on {} cannot report", path_), error);
     return std::move(answer.attachment);

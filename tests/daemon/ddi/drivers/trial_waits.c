@@ -242,3 +242,16 @@ TRIAL(a_tick_is_a_millisecond) {
     drv_usecwait(1500);
     EXPECT(gethrtime() - start >= USEC2NSEC(3800));
 }
+
+/* Sleeps in a copy with a mutex held, once it has said so. */
+TRIAL(copy_under_a_mutex) {
+    static kmutex_t lock;
+    char byte = 0;
+    mutex_enter(&lock);
+    if (call->size != 0) {
+        cmn_err(CE_NOTE, "the mutex is held");
+        for (int i = 0; i < 1000000 && ddi_copyin(call->buffer, &byte, 1, call->mode) == 0; i++)
+            continue;
+    }
+    mutex_exit(&lock);
+}
