@@ -1,6 +1,6 @@
 install_man('man/devmap.1', 'man/devmapd.1', 'man/libdevmap.3')
-foreach call : ['devmap_open', 'devmap_mmap', 'devmap_ioctl']
-  install_symlink(call + '.3', pointing_to: 'libdevmap.3', install_dir: get_option('mandir') / 'man3')
+foreach call : ['open', 'mmap', 'ioctl', 'munmap', 'mprotect', 'madvise', 'mremap']
+  install_symlink(f'devmap_@call@.3', pointing_to: 'libdevmap.3', install_dir: get_option('mandir') / 'man3')
 endforeach
 
 # bash-completion loads the file that has the command's name.

@@ -4,13 +4,13 @@
 #include "libdevmap/client/event_guard.h"
 #include "libdevmap/client/library.h"
 #include "libdevmap/client/segv.h"
-#include "libdevmap/client/sigbus.h"
+#include "libdevmap/os/userfaultfd.h"
 
 namespace devmap::client {
 
-void refuse_mappings_of(Connection& connection, std::uint64_t daemon) {
+void refuse_mappings_of(Connection& connection, std::uint64_t daemon, Engine::Events events) {
     for (const Engine* engine : Engine::all())
-        engine->abandon(connection, daemon);
+        engine->abandon(connection, daemon, events);
     RegionTable& regions = Library::get().regions();
     regions.for_each_of(connection,
                         [&regions](const Region& region) { regions.erase(region.addresses); });
@@ -24,12 +24,21 @@ void abandon(Connection& connection) {
     const bool has_run = run_guarded(connection, [&] {
         library.layout_lock.lock();
         library.table_lock.lock();
-        connection.close_sockets(); // The next step needs two descriptors.
+        connection.close_sockets(); // The next step needs a descriptor.
         refuse_mappings_of(connection, connection.daemon());
     });
-    // With no thread to be had, the only safe end is the one that an access would have met.
-    if (!has_run)
-        die_of_sigbus(0);
+    if (!has_run) {
+        // A lock's holder may be in an munmap that waits for its event to be read.
+        for (SharedMutex* lock : {&library.layout_lock, &library.table_lock}) {
+            for (constexpr timespec moment{.tv_nsec = 200'000}; !lock->try_lock();
+                 os::system_call(SYS_nanosleep, &moment, nullptr)) {
+                std::array<uffd_msg, 16> events{};
+                os::userfaultfd::read_events(connection.userfaultfd(), events);
+            }
+        }
+        connection.close_sockets();
+        refuse_mappings_of(connection, connection.daemon(), Engine::Events::unread);
+    }
     resume_all_threads();
     connection.close();
     library.table_lock.unlock();

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "libdevmap/client/connection.h"
+#include "libdevmap/client/engine.h"
 
 namespace devmap::client {
 
@@ -8,8 +8,8 @@ namespace devmap::client {
 /// give SIGBUS: with no one to switch contexts, no access may reach the device.
 void abandon(Connection& connection);
 
-/// Only makes the mappings give SIGBUS. The caller holds both locks, and makes sure that someone
-/// reads the userfaultfd events that this raises, or that there is no userfaultfd.
-void refuse_mappings_of(Connection& connection, std::uint64_t daemon);
+/// Only makes the mappings give SIGBUS. The caller holds both locks.
+void refuse_mappings_of(Connection& connection, std::uint64_t daemon,
+                        Engine::Events events = Engine::Events::read);
 
 } // namespace devmap::client

@@ -3,10 +3,22 @@
 #include "libdevmap/client/library.h"
 #include "libdevmap/client/scratch.h"
 
+#include <fcntl.h>
 #include <pthread.h>
+#include <sys/resource.h>
 
 namespace devmap::client {
 namespace {
+
+/// Channels that stay open between calls.
+constexpr std::size_t kept_channels = 4;
+
+/// Calls may take a quarter of the program's descriptors, and no more.
+std::size_t channels_allowed() {
+    rlimit limit{};
+    ::getrlimit(RLIMIT_NOFILE, &limit);
+    return std::clamp<rlim_t>(limit.rlim_cur / 4, 16, wire::max_channels);
+}
 
 std::span<std::byte> bytes_at(wire::Range buffer) {
     return {reinterpret_cast<std::byte*>(buffer.start), buffer.length};
@@ -49,8 +61,23 @@ Call::~Call() {
         const TableChange change;
         channel_->socket.close();
     }
+    release_channel();
+    if (connection_->has_extra_channels)
+        close_extra_channels();
+}
+
+Call& Call::on(int descriptor) {
+    if (error_ == 0 && connection_->terms().has(wire::status_flags)) {
+        status_flags_ = static_cast<int>(os::system_call(SYS_fcntl, descriptor, F_GETFL));
+        if (status_flags_ >= 0)
+            payload_ = std::as_bytes(std::span(&status_flags_, 1));
+    }
+    return *this;
+}
+
+void Call::release_channel() {
     channel_->user = 0;
-    channel_->in_use = false;
+    std::exchange(channel_, nullptr)->in_use = false;
     // The low bit says that someone is waiting.
     if ((connection_->channel_releases.fetch_add(2) & 1) != 0) {
         connection_->channel_releases &= ~1U;
@@ -58,26 +85,75 @@ Call::~Call() {
     }
 }
 
-int Call::take_channel() {
-    while (channel_ == nullptr) {
+/// Once a rush of calls is over.
+void Call::close_extra_channels() {
+    auto& channels = connection_->channels;
+    const auto is_in_use = [](const Channel& channel) { return channel.in_use.load(); };
+    if (std::count_if(channels.begin(), channels.end(), is_in_use) >= long{kept_channels})
+        return;
+    const TableChange change;
+    bool is_any_left = false;
+    for (Channel& channel : std::span(channels).subspan(kept_channels)) {
+        if (!channel.socket.is_set())
+            continue;
+        if (channel.in_use.exchange(true)) {
+            is_any_left = true;
+            continue;
+        }
+        channel.socket.close();
+        channel_ = &channel;
+        release_channel();
+    }
+    connection_->has_extra_channels = is_any_left;
+}
+
+/// Takes one of the first `usable` channels.
+void Call::wait_for_channel(std::size_t usable) {
+    constexpr timespec patience{.tv_sec = 2};
+    for (bool has_told = false;;) {
         std::uint32_t releases = connection_->channel_releases;
-        for (Channel& channel : connection_->channels) {
-            if (!channel.in_use.exchange(true)) {
-                channel_ = &channel;
-                break;
-            }
+        for (std::size_t i = 0; i < usable && channel_ == nullptr; ++i) {
+            if (!connection_->channels[i].in_use.exchange(true))
+                channel_ = &connection_->channels[i];
+            else if (i + 1 == kept_channels)
+                usable = std::min(usable, channels_allowed());
         }
         if (channel_ == nullptr)
             channel_ = take_over_abandoned_channel();
-        if (channel_ == nullptr &&
-            connection_->channel_releases.compare_exchange_strong(releases, releases | 1))
-            sleep_while(connection_->channel_releases, releases | 1);
+        if (channel_ != nullptr)
+            return;
+        if (connection_->channel_releases.compare_exchange_strong(releases, releases | 1) &&
+            !sleep_while(connection_->channel_releases, releases | 1, &patience) &&
+            !std::exchange(has_told, true)) {
+            const TableView view;
+            connection_->tell(wire::Trouble::no_channel, EMFILE);
+        }
     }
-    channel_->user = ::pthread_self();
-    channel_->turn = ++connection_->calls;
-    if (channel_->daemon == connection_->daemon())
-        socket_ = channel_->socket.get();
-    return socket_ >= 0 ? 0 : open_channel();
+}
+
+int Call::take_channel() {
+    for (std::size_t usable = wire::max_channels;;) {
+        wait_for_channel(usable);
+        channel_->user = ::pthread_self();
+        channel_->turn = ++connection_->calls;
+        if (channel_->daemon == connection_->daemon())
+            socket_ = channel_->socket.get();
+        int error = socket_ >= 0 ? 0 : open_channel();
+        if (error != EMFILE)
+            return error;
+
+        // The program has all the descriptors. Another thread's channel will do, once it is free.
+        Channel* const first = connection_->channels.data();
+        usable = static_cast<std::size_t>(channel_ - first);
+        if (std::none_of(first, channel_,
+                         [](const Channel& each) { return each.user != ::pthread_self(); })) {
+            // The service thread may take the places back first.
+            while (error == EMFILE && connection_->spares.give_up())
+                error = open_channel();
+            return error;
+        }
+        release_channel();
+    }
 }
 
 /// A signal handler that jumps out of a call, as for a time-out, leaves its channel in use.
@@ -109,6 +185,8 @@ int Call::open_channel() {
         return EIO;
     channel_->socket.adopt(std::move(ours));
     channel_->daemon = connection_->daemon();
+    if (channel_ >= &connection_->channels[kept_channels])
+        connection_->has_extra_channels = true;
     socket_ = channel_->socket.get();
     return 0;
 }

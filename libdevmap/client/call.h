@@ -12,12 +12,19 @@ public:
     Call& operator=(const Call&) = delete;
     ~Call();
 
+    /// Has the request carry the status flags that the descriptor has now.
+    Call& on(int descriptor);
+    /// Whether the call would fail, or the daemon has this addition.
+    bool can_use(wire::Addition addition) const {
+        return error_ != 0 || connection_->terms().has(addition);
+    }
+
     /// Returns the Result's value, or a negated errno. `take_part` gets each reply of type `Part`.
     template <typename Part = wire::Backing, typename Request,
               typename Taker = void (*)(const Part&)>
     long make(const Request& request, Taker take_part = [](const Part&) {}) {
         if (error_ == 0)
-            check_sent(wire::send(socket_, request));
+            check_sent(wire::send(socket_, request, -1, payload_));
         while (const auto reply = next_part()) {
             if (const auto* part = std::get_if<Part>(&*reply))
                 take_part(*part);
@@ -32,7 +39,10 @@ private:
     /// Returns nothing once the call has ended.
     std::optional<wire::Reply> next_part();
     Channel* take_over_abandoned_channel();
+    void wait_for_channel(std::size_t usable);
     int take_channel();
+    void release_channel();
+    void close_extra_channels();
     int open_channel();
     void check_sent(int error);
     int copy_in(wire::Range buffer) const;
@@ -44,6 +54,8 @@ private:
     int error_;
     long value_ = 0;
     bool is_broken_ = false;
+    int status_flags_ = 0;
+    wire::Bytes payload_;
 };
 
 } // namespace devmap::client

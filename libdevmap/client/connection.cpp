@@ -24,7 +24,7 @@ Connection::Found Connection::to_default_socket() {
         const bool is_alive = connection.is_usable() && !connection.has_ended();
         if (is_alive && where.path.view() == connection.path_.data())
             return {&connection};
-        if (!is_alive && !connection.attached_ && vacant == nullptr)
+        if (!is_alive && !connection.has_service && vacant == nullptr)
             vacant = &connection;
     }
     if (vacant == nullptr)
@@ -59,6 +59,7 @@ bool Connection::owns_number(int number) const {
         return descriptor.has_number(number) && descriptor.get() >= 0;
     };
     return is(socket_) || is(userfaultfd_) ||
+           std::any_of(spares.places.begin(), spares.places.end(), is) ||
            std::any_of(channels.begin(), channels.end(),
                        [&is](const Channel& channel) { return is(channel.socket); });
 }
@@ -71,6 +72,8 @@ unsigned Connection::next_number(unsigned first) const {
     };
     consider(socket_);
     consider(userfaultfd_);
+    for (const PrivateDescriptor& place : spares.places)
+        consider(place);
     for (const Channel& channel : channels)
         consider(channel.socket);
     return lowest;
@@ -85,6 +88,10 @@ int Connection::vacate(int number) {
         const int error = channel.socket.move();
         channel.in_use = false;
         return error;
+    }
+    for (PrivateDescriptor& place : spares.places) {
+        if (place.has_number(number))
+            return place.move();
     }
     return socket_.has_number(number) ? socket_.move() : userfaultfd_.move();
 }
@@ -133,6 +140,7 @@ void Connection::close() {
     lease_.give_up();
     userfaultfd_.close();
     attached_ = false;
+    has_service = false;
     daemon_ = 0;
 }
 
@@ -147,6 +155,7 @@ void Connection::start_over(os::Descriptor socket) {
     }
     lease_ = {}; // Its page was not inherited.
     thread_is_starting = 0;
+    spares.follow_fork();
     const std::uint64_t daemon = daemon_;
     close();
     if (socket) {

@@ -2,6 +2,7 @@
 
 #include "libdevmap/client/locks.h"
 #include "libdevmap/client/private_descriptor.h"
+#include "libdevmap/client/spare_descriptors.h"
 #include "libdevmap/os/lease.h"
 #include "libdevmap/wire/transport.h"
 
@@ -18,7 +19,8 @@ struct Channel {
 };
 
 /// This process's link to one daemon. It starts as a socket. The first mapping *attaches* it: from
-/// then on it has a lease and a service thread, and only that thread ends it.
+/// then on it has a lease and a service thread. While that thread runs, only it ends the
+/// connection.
 class Connection {
 public:
     struct Found {
@@ -54,6 +56,12 @@ public:
         return wire::send(socket(), message, attachment);
     }
 
+    /// Has the daemon log a trouble.
+    void tell(wire::Trouble::Kind kind, int error) const {
+        if (terms_.has(wire::troubles))
+            notify(wire::Trouble{kind, error});
+    }
+
     // Call these with the table lock held exclusively. Each returns 0 or an errno.
 
     /// Sends the lease. The caller then starts the service thread.
@@ -70,6 +78,16 @@ public:
     std::array<Channel, wire::max_channels> channels;
     std::atomic<std::uint64_t> calls{0};
     Futex channel_releases{0};
+    /// Whether any channel is open beyond those that are kept.
+    std::atomic<bool> has_extra_channels{false};
+    /// They outlive the connection, and so serve a forked child too.
+    SpareDescriptors spares;
+
+    /// From `start_service` until the thread has abandoned the connection, or gone to rest.
+    std::atomic<bool> has_service{false};
+    std::atomic<pid_t> service_thread{0};
+    /// Counts the daemon's Rest orders.
+    Futex rests{0};
     /// 1 from the creation of the service thread until it runs.
     Futex thread_is_starting{0};
 

@@ -28,10 +28,15 @@ public:
     virtual int prepare(Connection& connection) const = 0;
     /// Maps the memory behind a new region, with no page installed.
     virtual int place(const Region& region, int memory, std::uint64_t file_offset) const = 0;
+    /// The region is about to be unmapped, or mapped over. That may yet fail.
+    virtual void before_unmap(const Region& region) const = 0;
     /// The region has been unmapped.
     virtual void withdraw(const Region& region) const = 0;
     /// Gives the region the protection that it now has in the table.
     virtual int protect(const Region& region) const = 0;
+    /// The program has no use for the pages for now. The daemon installs them again at the next
+    /// touch.
+    virtual void evict_own(const Region& region) const = 0;
     virtual void before_move(const Region& region) const = 0;
     virtual void after_move(const Region& region) const = 0;
 
@@ -53,8 +58,11 @@ public:
     /// fails, pages may be accessible, and the caller must call `abandon`.
     virtual int inherit(Connection& connection, WatchedRuns runs) const = 0;
 
-    /// Makes the connection's mappings give SIGBUS from now on. See refuse_mappings_of.
-    virtual void abandon(const Connection& connection, std::uint64_t daemon) const = 0;
+    /// Whether anyone reads the userfaultfd's events.
+    enum class Events : bool { unread, read };
+    /// Makes the connection's mappings give SIGBUS from now on.
+    virtual void abandon(const Connection& connection, std::uint64_t daemon,
+                         Events events) const = 0;
 
 protected:
     ~Engine() = default;
@@ -63,7 +71,9 @@ protected:
 const Engine& uffd_engine();
 const Engine& mprotect_engine();
 
-/// The one order that only the mprotect engine gets: the daemon installs the other's pages itself.
-void install(const wire::Install& order);
+// The orders that only the mprotect engine gets: the daemon installs the other's pages itself.
+
+void install(const Connection& connection, const wire::Install& order);
+void expose(const Connection& connection, const wire::Expose& order, const os::Descriptor& file);
 
 } // namespace devmap::client

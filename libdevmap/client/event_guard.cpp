@@ -33,4 +33,15 @@ bool run_guarded(const Connection& connection, void (*action)(void*), void* argu
     return true;
 }
 
+Deadline::Deadline() {
+    sigevent event{.sigev_signo = SIGKILL, .sigev_notify = SIGEV_SIGNAL};
+    const itimerspec limit{.it_value = {.tv_sec = 30}};
+    if (os::system_call(SYS_timer_create, CLOCK_MONOTONIC, &event, &timer_) == 0)
+        os::system_call(SYS_timer_settime, timer_, 0, &limit, nullptr);
+}
+
+Deadline::~Deadline() {
+    os::system_call(SYS_timer_delete, timer_);
+}
+
 } // namespace devmap::client

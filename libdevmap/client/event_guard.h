@@ -16,4 +16,17 @@ bool run_guarded(const Connection& connection, Action action) {
         connection, [](void* erased) { (*static_cast<Action*>(erased))(); }, &action);
 }
 
+/// The last resort where no thread can be had: if the daemon dies in the very moment of the action,
+/// which would then never end, this kills the process some seconds later.
+class Deadline {
+public:
+    Deadline();
+    Deadline(const Deadline&) = delete;
+    Deadline& operator=(const Deadline&) = delete;
+    ~Deadline();
+
+private:
+    int timer_ = -1;
+};
+
 } // namespace devmap::client

@@ -7,11 +7,14 @@
 #include "libdevmap/client/abandon.h"
 #include "libdevmap/client/call.h"
 #include "libdevmap/client/engine.h"
+#include "libdevmap/client/layout.h"
 #include "libdevmap/client/library.h"
+#include "libdevmap/client/node_locks.h"
 #include "libdevmap/client/pages.h"
 #include "libdevmap/client/scratch.h"
 #include "libdevmap/client/service.h"
 #include "libdevmap/client/sigbus.h"
+#include "libdevmap/client/windows.h"
 
 #include <pthread.h>
 
@@ -24,38 +27,32 @@ public:
     bool is_made() const { return socket_ >= 0; }
     os::Descriptor take_socket() { return os::Descriptor(std::exchange(socket_, -EBADF)); }
 
-    WatchedRuns watched() const { return {watched_, count_}; }
+    WatchedRuns watched() const { return watched_.items(); }
 
     void make(Connection& connection) {
-        count_ = 0;
+        if (try_to_make(connection) == EMFILE && connection.spares.give_up())
+            try_to_make(connection);
+    }
+
+    /// Why there is none, or 0.
+    int error = 0;
+
+private:
+    int try_to_make(Connection& connection) {
+        watched_.clear();
         bool has_all = true;
         Call call({&connection});
         const long result = call.make<wire::Watched>(wire::Fork{}, [&](const wire::Watched& run) {
-            has_all = has_all && add(run.addresses);
+            has_all = has_all && watched_.add(run.addresses);
         });
         if (result == 0 && has_all)
             socket_ = call.attachment.release();
-    }
-
-private:
-    bool add(wire::Range run) {
-        if (count_ * sizeof run == room_) {
-            const std::size_t more = std::max(2 * room_, os::page_size());
-            auto* larger = reinterpret_cast<wire::Range*>(map_pages(more));
-            if (larger == nullptr)
-                return false;
-            std::copy_n(watched_, count_, larger);
-            os::system_call(SYS_munmap, std::exchange(watched_, larger),
-                            std::exchange(room_, more));
-        }
-        watched_[count_++] = run;
-        return true;
+        error = result != 0 ? static_cast<int>(-result) : std::max(-socket_, 0);
+        return error;
     }
 
     int socket_ = -EBADF;
-    wire::Range* watched_ = nullptr;
-    std::size_t count_ = 0;
-    std::size_t room_ = 0; ///< Bytes.
+    Growing<wire::Range> watched_;
 };
 
 // Guarded by the layout lock, which is held from the first handler to the last.
@@ -85,7 +82,10 @@ void before_fork() {
             bequest.make(connection);
     });
     library.table_lock.lock_shared();
-    for_each_connection([](const Connection& connection, const Bequest& bequest) {
+    suspend_windows();
+    for_each_connection([](const Connection& connection, Bequest& bequest) {
+        if (const int error = std::exchange(bequest.error, 0))
+            connection.tell(wire::Trouble::cannot_bequeath, error);
         if (!bequest.is_made())
             return;
         for (const Engine* engine : Engine::all())
@@ -94,11 +94,13 @@ void before_fork() {
 }
 
 void in_parent() {
-    for_each_connection([](const Connection& connection, Bequest& bequest) {
+    resume_windows();
+    for_each_connection([](Connection& connection, Bequest& bequest) {
         if (!bequest.take_socket())
             return;
         for (const Engine* engine : Engine::all())
             engine->take_back(connection, bequest.watched());
+        connection.spares.restock();
     });
     const SignalBits old_mask = mask_before_fork;
     Library::get().table_lock.unlock_shared();
@@ -106,12 +108,14 @@ void in_parent() {
     change_mask(SIG_SETMASK, old_mask);
 }
 
-/// Returns whether every page is now invalid, and the daemon ready for the faults.
-bool take_over(Connection& connection, const Bequest& bequest) {
-    bool is_safe = connection.attach() == 0;
-    for (const Engine* engine : Engine::all())
-        is_safe = is_safe && engine->inherit(connection, bequest.watched()) == 0;
-    return is_safe;
+/// Returns 0 once every page is invalid and the daemon is ready for the faults, or else an errno.
+int take_over(Connection& connection, const Bequest& bequest) {
+    int error = connection.attach();
+    for (const Engine* engine : Engine::all()) {
+        if (error == 0)
+            error = engine->inherit(connection, bequest.watched());
+    }
+    return error;
 }
 
 /// Fills the holes where the parent has regions that this child did not inherit, so that they give
@@ -131,6 +135,8 @@ void in_child() {
     Library& library = Library::get();
     library.table_lock.reset();
     library.follow_fork();
+    resume_windows();
+    forget_record_locks();
     for_each_connection([](Connection& connection, const Bequest& bequest) {
         if (connection.is_attached())
             refuse_uninherited(connection, bequest.is_made());
@@ -140,16 +146,21 @@ void in_child() {
         connection.start_over(bequest.take_socket());
         if (!is_heir)
             return;
-        if (take_over(connection, bequest)) {
-            start_service(connection);
-        } else {
+        if (const int error = take_over(connection, bequest)) {
+            connection.tell(wire::Trouble::cannot_inherit, error);
             const std::uint64_t daemon = connection.daemon();
             connection.close();
-            for (const wire::Range& run : bequest.watched())
-                refuse_all_accesses({run.start, run.start + run.length}, PROT_READ | PROT_WRITE);
             refuse_mappings_of(connection, daemon);
+        } else {
+            start_service(connection);
         }
     });
+    if (library.has_mapped()) {
+        library.regions().for_each([](const Region& region) {
+            if (region.is_kept_from_children)
+                unmap(reinterpret_cast<void*>(region.addresses.begin), region.addresses.length());
+        });
+    }
     library.layout_lock.unlock();
     change_mask(SIG_SETMASK, mask_before_fork);
 }

@@ -13,6 +13,11 @@ AddressRange pages_at(const void* address, std::size_t length) {
     return range_of(address, os::round_up_to_page(length));
 }
 
+void before_unmap(AddressRange addresses) {
+    Library::get().regions().for_each(
+        addresses, [](const Region& region) { region.engine->before_unmap(region); });
+}
+
 /// The regions in `addresses` have been unmapped.
 void forget(AddressRange addresses) {
     RegionTable& regions = Library::get().regions();
@@ -101,34 +106,39 @@ long remap_in_parts(AddressRange from, std::size_t new_length, int flags, std::u
     return result;
 }
 
-/// `map` is an mmap of `length` bytes that may replace regions.
-long replace(std::size_t length, auto map) {
+/// `map` maps `length` bytes, and if `is_fixed` does so at `address`, over whatever is there.
+long replace(const void* address, std::size_t length, bool is_fixed, auto map) {
     const TableChange change;
     if (!NodePool::reserve())
         return -ENOMEM;
+    if (is_fixed)
+        before_unmap(pages_at(address, length));
     const long result = map();
-    if (result >= 0)
-        forget(pages_at(reinterpret_cast<void*>(result), length));
+    if (result < 0)
+        return result;
+    // Free addresses have regions too, if those were unmapped unseen.
+    const AddressRange taken = pages_at(reinterpret_cast<void*>(result), length);
+    before_unmap(taken);
+    forget(taken);
     return result;
 }
 
 } // namespace
 
-long map_other(void* address, std::size_t length, int protection, int flags, int descriptor,
-               off_t offset) {
-    return replace(length, [=] {
-        return os::system_call(SYS_mmap, address, length, protection, flags, descriptor, offset);
-    });
+long map_over(void* address, std::size_t length, const os::Arguments& arguments) {
+    return replace(address, length, true, [&] { return os::system_call(SYS_mmap, arguments); });
 }
 
 long reserve_replacing(std::uintptr_t address, std::size_t length, int placement) {
-    return replace(length, [=] { return reserve_addresses(address, length, placement); });
+    return replace(reinterpret_cast<void*>(address), length, (placement & MAP_FIXED) != 0,
+                   [=] { return reserve_addresses(address, length, placement); });
 }
 
 long unmap(void* address, std::size_t length) {
     const TableChange change;
     if (!NodePool::reserve())
         return -ENOMEM;
+    before_unmap(pages_at(address, length));
     const long result = os::system_call(SYS_munmap, address, length);
     if (result == 0)
         forget(pages_at(address, length));
@@ -186,6 +196,8 @@ long remap(void* address, std::size_t old_length, std::size_t new_length, int fl
     });
 
     const bool is_fixed = (flags & MREMAP_FIXED) != 0;
+    if (is_fixed)
+        before_unmap(to);
     const bool must_move =
         (flags & MREMAP_MAYMOVE) != 0 && (is_fixed || to.length() > from.length());
     const bool overlaps_target = is_fixed && to.begin < from.end && from.begin < to.end;

@@ -2,6 +2,8 @@
 // Each is made with the layout lock held, and returns what os::system_call would.
 #pragma once
 
+#include "libdevmap/os/syscall.h"
+
 #include <cstddef>
 #include <cstdint>
 
@@ -9,9 +11,8 @@
 
 namespace devmap::client {
 
-/// mmap of anything but a node.
-long map_other(void* address, std::size_t length, int protection, int flags, int descriptor,
-               off_t offset);
+/// The mmap of anything but a node over `length` bytes at `address`.
+long map_over(void* address, std::size_t length, const os::Arguments& arguments);
 /// reserve_addresses, which with MAP_FIXED may replace device mappings.
 long reserve_replacing(std::uintptr_t address, std::size_t length, int placement);
 long unmap(void* address, std::size_t length);

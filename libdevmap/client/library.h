@@ -36,6 +36,7 @@ public:
     /// Call with table_lock held exclusively.
     void add_region(const Region& region);
 
+    bool has_mapped() const { return highest_ != 0; }
     /// Whether any of these addresses may be device memory. Takes no lock unless they are close.
     bool touches_device(AddressRange addresses);
 

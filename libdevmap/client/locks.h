@@ -14,9 +14,9 @@ namespace devmap::client {
 
 using Futex = std::atomic<std::uint32_t>;
 
-/// May return early, for a signal among other things.
-inline void sleep_while(Futex& word, std::uint32_t value, const timespec* limit = nullptr) {
-    os::system_call(SYS_futex, &word, FUTEX_WAIT_PRIVATE, value, limit);
+/// May return early, for a signal among other things. Returns false if the time ran out.
+inline bool sleep_while(Futex& word, std::uint32_t value, const timespec* limit = nullptr) {
+    return os::system_call(SYS_futex, &word, FUTEX_WAIT_PRIVATE, value, limit) != -ETIMEDOUT;
 }
 
 inline void wake_all(Futex& word) {

@@ -35,8 +35,8 @@ long prepare_engines(Connection& connection) {
     {
         const TableChange change;
         Library::get().take_possession();
-        needs_thread = !connection.is_attached();
-        if (const int error = needs_thread ? connection.attach() : 0)
+        needs_thread = !connection.has_service;
+        if (const int error = connection.is_attached() ? 0 : connection.attach())
             return -error;
         for (const Engine* engine : Engine::all()) {
             const int error = (wanted & engine->id()) != 0 ? engine->prepare(connection) : ENOTSUP;
@@ -65,7 +65,7 @@ long reserve(void* address, std::size_t length, int flags) {
 }
 
 int place(const Region& region, const os::Descriptor& memory, std::uint64_t file_offset) {
-    if (!memory)
+    if (!memory && file_offset != wire::no_file)
         return memory.error();
     const TableChange change;
     if (!NodePool::reserve())
@@ -76,8 +76,8 @@ int place(const Region& region, const os::Descriptor& memory, std::uint64_t file
     return error;
 }
 
-/// Returns 0 or an errno.
-int fill_reservation(Connection& connection, const wire::Map& request) {
+/// Returns how far into the first page the registers begin, or a negated errno.
+long fill_reservation(Connection& connection, const wire::Map& request) {
     Call call({&connection});
     int error = 0;
     const long result = call.make<wire::Backing>(request, [&](const wire::Backing& backing) {
@@ -92,12 +92,21 @@ int fill_reservation(Connection& connection, const wire::Map& request) {
             error = place(region, call.attachment, backing.file_offset);
     });
     if (result < 0)
-        return static_cast<int>(-result);
+        return result;
     if (error != 0) {
         const TableView view;
         connection.notify(wire::Unmapped{request.mapping, {0, INT64_MAX - (os::page_size() - 1)}});
+        return -error;
     }
-    return error;
+    if (result != 0) {
+        const TableChange change;
+        Library::get().regions().for_each({request.address, request.address + request.pages.length},
+                                          [result](Region region) {
+                                              region.skew = static_cast<std::uint32_t>(result);
+                                              Library::get().add_region(region);
+                                          });
+    }
+    return result;
 }
 
 } // namespace
@@ -119,7 +128,7 @@ long map_node(const wire::NodeName& name, void* address, std::size_t length, int
     if (reserved < 0)
         return reserved;
 
-    const int error =
+    const long skew =
         fill_reservation(*found.connection, {.open = name.open,
                                              .mapping = ++Library::get().last_mapping,
                                              .address = static_cast<std::uint64_t>(reserved),
@@ -127,10 +136,10 @@ long map_node(const wire::NodeName& name, void* address, std::size_t length, int
                                              .protection = protection,
                                              .flags = flags,
                                              .engines = static_cast<std::uint64_t>(engines)});
-    if (error == 0)
-        return reserved;
+    if (skew >= 0)
+        return reserved + skew;
     unmap(reinterpret_cast<void*>(reserved), pages.length);
-    return -error;
+    return skew;
 }
 
 } // namespace devmap::client

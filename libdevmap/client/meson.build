@@ -1,6 +1,8 @@
 # The preload library is built from these too, with these flags.
 client_sources = os_sources + files(
   'abandon.cpp',
+  'advice.cpp',
+  'bounce.cpp',
   'call.cpp',
   'connection.cpp',
   'engine.cpp',
@@ -10,9 +12,13 @@ client_sources = os_sources + files(
   'layout.cpp',
   'library.cpp',
   'map.cpp',
+  'masks.cpp',
+  'memory_calls.cpp',
   'mprotect_engine.cpp',
   'no_exceptions.cpp',
   'node.cpp',
+  'node_locks.cpp',
+  'pinning.cpp',
   'private_descriptor.cpp',
   'process_maps.cpp',
   'region_table.cpp',
@@ -20,7 +26,11 @@ client_sources = os_sources + files(
   'service.cpp',
   'sigbus.cpp',
   'signal_exports.cpp',
+  'spare_descriptors.cpp',
   'uffd_engine.cpp',
+  'uffd_fork.cpp',
+  'watched_areas.cpp',
+  'windows.cpp',
 )
 client_arguments = [
   '-fno-exceptions',
@@ -31,6 +41,16 @@ client_arguments = [
   '-U_FILE_OFFSET_BITS',
   # With this, they would define some of the functions that we wrap.
   '-U_FORTIFY_SOURCE',
+  # Whatever the headers promise, programs do pass null, and expect EFAULT.
+  '-fno-delete-null-pointer-checks',
+  # Some of these are gcc's and some clang's, and clang-tidy reads the flags of either.
+  '-Wno-missing-attributes',
+  '-Wno-nonnull-compare',
+  '-Wno-pointer-bool-conversion',
+  '-Wno-tautological-pointer-compare',
+  '-Wno-unknown-warning-option',
+  # Old programs still call what these declare.
+  '-Wno-deprecated-declarations',
 ]
 client_core = static_library(
   'client',
@@ -54,6 +74,10 @@ client_dependencies = [threads, dependency('dl')]
 
 libdevmap = shared_library(
   'devmap',
+  'linked_exports.cpp',
+  cpp_args: client_arguments,
+  gnu_symbol_visibility: 'inlineshidden',
+  include_directories: root_include,
   link_whole: client_core,
   link_args: client_link_args,
   link_depends: client_symbols,

@@ -16,6 +16,7 @@ long transfer(const NodeName& name, const void* buffer, std::size_t length,
     if (offset.value_or(0) < 0 || length > SSIZE_MAX)
         return -EINVAL;
     return Call(Connection::to_daemon(name.daemon))
+        .on(name.descriptor)
         .make(wire::Transfer{.open = name.open,
                              .buffer = {reinterpret_cast<std::uintptr_t>(buffer), length},
                              .offset = offset.value_or(wire::Transfer::at_position),
@@ -39,8 +40,8 @@ long open_node(std::string_view node, int flags) {
         return -call.attachment.error();
     if ((flags & O_CLOEXEC) == 0)
         os::system_call(SYS_fcntl, call.attachment.get(), F_SETFD, 0);
-    if ((flags & O_NONBLOCK) != 0)
-        os::system_call(SYS_fcntl, call.attachment.get(), F_SETFL, O_NONBLOCK);
+    if (const int status_flags = flags & (O_NONBLOCK | O_APPEND))
+        os::system_call(SYS_fcntl, call.attachment.get(), F_SETFL, status_flags);
     if (auto* observer = on_node_opened.load())
         observer();
     return call.attachment.release();
@@ -48,6 +49,7 @@ long open_node(std::string_view node, int flags) {
 
 long control_node(const NodeName& name, unsigned long command, void* argument) {
     return Call(Connection::to_daemon(name.daemon))
+        .on(name.descriptor)
         .make(wire::Ioctl{name.open, command, reinterpret_cast<std::uintptr_t>(argument)});
 }
 

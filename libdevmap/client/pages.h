@@ -2,6 +2,7 @@
 #pragma once
 
 #include "libdevmap/client/region_table.h"
+#include "libdevmap/client/valgrind.h"
 #include "libdevmap/os/syscall.h"
 
 #include <sys/mman.h>
@@ -25,14 +26,20 @@ inline int advise(AddressRange addresses, int advice) {
         -os::system_call(SYS_madvise, addresses.begin, addresses.length(), advice));
 }
 
-/// Maps device memory with no page accessible, and keeps it from children.
+/// Maps device memory with no page accessible, and keeps it from children. It is kept from core
+/// files too, which would hold whatever context is in the device.
 inline int map_inaccessible(AddressRange addresses, int memory, std::uint64_t file_offset) {
-    const long result = os::system_call(SYS_mmap, addresses.begin, addresses.length(), PROT_NONE,
-                                        MAP_SHARED | MAP_FIXED, memory, file_offset);
+    const long result =
+        file_offset == wire::no_file
+            ? reserve_addresses(addresses.begin, addresses.length(), MAP_FIXED)
+            : os::system_call(SYS_mmap, addresses.begin, addresses.length(), PROT_NONE,
+                              MAP_SHARED | MAP_FIXED, memory, file_offset);
     if (result < 0)
         return static_cast<int>(-result);
+    valgrind::declare_defined(addresses.begin, addresses.length());
     // Where the kernel has no huge pages this fails, and all is well.
     advise(addresses, MADV_NOHUGEPAGE);
+    advise(addresses, MADV_DONTDUMP);
     return advise(addresses, MADV_DONTFORK);
 }
 

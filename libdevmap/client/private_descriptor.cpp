@@ -21,11 +21,15 @@ long lowest_private_number() {
 void PrivateDescriptor::adopt(os::Descriptor descriptor) {
     os::Descriptor high(
         os::system_call(SYS_fcntl, descriptor.get(), F_DUPFD_CLOEXEC, lowest_private_number()));
-    number_ = high ? high.release() : descriptor.release();
+    adopt_in_place(high ? std::move(high) : std::move(descriptor));
+}
+
+void PrivateDescriptor::adopt_in_place(os::Descriptor descriptor) {
     struct stat status{};
-    os::system_call(SYS_fstat, number_.load(), &status);
+    os::system_call(SYS_fstat, descriptor.get(), &status);
     device_ = status.st_dev;
     inode_ = status.st_ino;
+    number_ = descriptor.release();
 }
 
 int PrivateDescriptor::get() const {

@@ -12,6 +12,8 @@ namespace devmap::client {
 class PrivateDescriptor {
 public:
     void adopt(os::Descriptor descriptor);
+    /// The same, but it keeps its number.
+    void adopt_in_place(os::Descriptor descriptor);
     /// The number, or -1 if it is not ours any more.
     int get() const;
     /// Without a system call, and without the check.

@@ -1,52 +1,52 @@
 #include "libdevmap/client/process_maps.h"
 
-#include "libdevmap/client/engine.h"
-#include "libdevmap/client/layout.h"
-#include "libdevmap/client/library.h"
-#include "libdevmap/os/userfaultfd.h"
+#include <cstring>
 
 #include <fcntl.h>
 #include <sys/mman.h>
 
 namespace devmap::client {
 
-ProcessMaps::ProcessMaps(const Connection& connection, std::uint64_t daemon)
-    : connection_(connection),
-      file_(os::system_call(SYS_openat, AT_FDCWD, "/proc/thread-self/maps", O_RDONLY | O_CLOEXEC)) {
-    line_ending_ << " /memfd:devmap-" << daemon << " (deleted)";
+namespace {
+
+os::TextBuffer<64> name_of_memory(std::uint64_t daemon) {
+    os::TextBuffer<64> name;
+    return name << "/memfd:devmap-" << daemon << " (deleted)";
 }
 
-std::optional<ProcessMaps::Area> ProcessMaps::next_in_table() {
-    const int userfaultfd = connection_.userfaultfd();
-    while (const Region* region = Library::get().regions().first_in({position_, UINTPTR_MAX})) {
-        position_ = region->addresses.end;
-        if (region->connection != &connection_ || region->engine != &uffd_engine())
-            continue;
-        while (os::userfaultfd::is_changing(userfaultfd))
-            os::system_call(SYS_sched_yield);
-        if (userfaultfd < 0 ? wrappers_are_in_effect()
-                            : os::userfaultfd::is_watched(userfaultfd, region->addresses.begin,
-                                                          region->addresses.length(),
-                                                          connection_.lease().address()))
-            return Area{region->addresses, region->protection};
-    }
-    return std::nullopt;
+} // namespace
+
+ProcessMaps::ProcessMaps(std::uint64_t daemon)
+    : file_(os::system_call(SYS_openat, AT_FDCWD, "/proc/thread-self/maps", O_RDONLY | O_CLOEXEC)),
+      daemons_name_(name_of_memory(daemon)) {}
+
+std::optional<Area> ProcessMaps::next() {
+    const auto line = next_line();
+    if (!line)
+        return std::nullopt;
+    // "7f0000001000-7f0000002000 rw-s 00000000 00:01 1234 NAME"
+    Area area{.is_daemons = line->ends_with(daemons_name_.view())};
+    const char* end = line->data() + line->size();
+    const char* dash = std::from_chars(&line->front(), end, area.addresses.begin, 16).ptr;
+    const char* field = std::from_chars(dash + 1, end, area.addresses.end, 16).ptr + 1;
+    area.protection = (field[0] == 'r' ? PROT_READ : 0) | (field[1] == 'w' ? PROT_WRITE : 0) |
+                      (field[2] == 'x' ? PROT_EXEC : 0);
+    for (int skipped = 0; skipped < 3; ++skipped)
+        field = std::min(std::find(field, end, ' ') + 1, end);
+    std::from_chars(field, end, area.inode);
+    return area;
 }
 
-std::optional<ProcessMaps::Area> ProcessMaps::next_in_file() {
-    while (const auto line = next_line()) {
-        if (!line->ends_with(line_ending_.view()))
-            continue;
-        // "7f0000001000-7f0000002000 rw-s ..."
-        Area area;
-        const char* end = line->data() + line->size();
-        const char* dash = std::from_chars(&line->front(), end, area.addresses.begin, 16).ptr;
-        const char* mode = std::from_chars(dash + 1, end, area.addresses.end, 16).ptr + 1;
-        area.protection = (mode[0] == 'r' ? PROT_READ : 0) | (mode[1] == 'w' ? PROT_WRITE : 0) |
-                          (mode[2] == 'x' ? PROT_EXEC : 0);
-        return area;
-    }
-    return std::nullopt;
+bool ProcessMaps::is_one_area_of(std::uint64_t daemon, AddressRange addresses) {
+    std::array<char, 64> path{"/proc/self/map_files/"};
+    char* dash =
+        std::to_chars(path.data() + std::strlen(path.data()), path.end(), addresses.begin, 16).ptr;
+    *dash = '-';
+    std::to_chars(dash + 1, path.end(), addresses.end, 16);
+    std::array<char, 64> target{};
+    const long size =
+        os::system_call(SYS_readlinkat, AT_FDCWD, path.data(), target.data(), target.size());
+    return size > 0 && std::string_view(target.data(), size) == name_of_memory(daemon).view();
 }
 
 /// Lines that are too long to be ours come back cut short.

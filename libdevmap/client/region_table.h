@@ -17,6 +17,10 @@ struct AddressRange {
     std::uintptr_t end = 0;
 
     std::size_t length() const { return end - begin; }
+    bool empty() const { return begin >= end; }
+    AddressRange clipped_to(AddressRange bounds) const {
+        return {std::max(begin, bounds.begin), std::min(end, bounds.end)};
+    }
 };
 
 /// A run of one mapping's pages with one backing and one protection.
@@ -28,12 +32,13 @@ struct Region {
     int protection = 0;
     int max_protection = 0;
     const Engine* engine = nullptr;
+    std::uint32_t skew = 0;             ///< How far into its first page mmap's result pointed.
+    bool is_kept_from_children = false; ///< By the program's own MADV_DONTFORK.
 
     wire::Range pages() const { return {offset, addresses.length()}; }
     Region clipped_to(AddressRange bounds) const {
         Region part = *this;
-        part.addresses = {std::max(addresses.begin, bounds.begin),
-                          std::min(addresses.end, bounds.end)};
+        part.addresses = addresses.clipped_to(bounds);
         part.offset += part.addresses.begin - addresses.begin;
         return part;
     }

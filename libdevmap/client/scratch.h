@@ -4,6 +4,7 @@
 
 #include "libdevmap/os/syscall.h"
 
+#include <algorithm>
 #include <span>
 #include <utility>
 
@@ -34,6 +35,36 @@ public:
 private:
     std::byte* data_;
     std::size_t size_;
+};
+
+/// An array that grows, for trivial types. It is meant for static storage, and never frees its
+/// memory.
+template <typename T>
+class Growing {
+public:
+    std::span<T> items() const { return {items_, count_}; }
+    void clear() { count_ = 0; }
+    /// Puts the last item in its place.
+    void remove(std::size_t index) { items_[index] = items_[--count_]; }
+
+    /// Returns false if there is no memory.
+    bool add(const T& item) {
+        if ((count_ + 1) * sizeof item > room_) {
+            const std::size_t more = std::max(2 * room_, os::page_size());
+            auto* larger = reinterpret_cast<T*>(map_pages(more));
+            if (larger == nullptr)
+                return false;
+            std::copy_n(items_, count_, larger);
+            os::system_call(SYS_munmap, std::exchange(items_, larger), std::exchange(room_, more));
+        }
+        items_[count_++] = item;
+        return true;
+    }
+
+private:
+    T* items_ = nullptr;
+    std::size_t count_ = 0;
+    std::size_t room_ = 0; ///< Bytes.
 };
 
 } // namespace devmap::client

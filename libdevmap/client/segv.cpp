@@ -128,7 +128,9 @@ void pass_to_program(siginfo_t* info, ucontext_t& context) {
             programs_action.sa_handler = SIG_DFL;
     }
     const bool is_fault = info->si_code > 0;
-    if (action.sa_handler == SIG_IGN && !is_fault)
+    // The first process of a namespace ignores whatever it is sent and does not handle.
+    if (!is_fault &&
+        (action.sa_handler == SIG_IGN || (action.sa_handler == SIG_DFL && ::getpid() == 1)))
         return;
     if (action.sa_handler == SIG_DFL || action.sa_handler == SIG_IGN ||
         (is_fault && seems_to_block_segv(context.uc_sigmask))) {
@@ -141,6 +143,7 @@ void pass_to_program(siginfo_t* info, ucontext_t& context) {
         action.sa_sigaction(SIGSEGV, info, &context);
     else
         action.sa_handler(SIGSEGV);
+    spare_segv_in(context.uc_sigmask);
 }
 
 void handle_segv(int /*signal*/, siginfo_t* info, void* opaque_context) {
@@ -157,7 +160,8 @@ void install_handler() {
     struct sigaction ours{};
     ours.sa_sigaction = handle_segv;
     ours.sa_flags = SA_SIGINFO | (programs_action.sa_flags & (SA_ONSTACK | SA_RESTART));
-    ::sigfillset(&ours.sa_mask);
+    // Unlike sigfillset, this holds a cancellation back until the handler has let go of its lock.
+    ours.sa_mask = set_of(~bit_of(setuid_signal));
     real_sigaction(SIGSEGV, &ours, nullptr);
 }
 
@@ -212,6 +216,13 @@ int programs_segv_action(const struct sigaction* action, struct sigaction* old) 
     if (old != nullptr && result == 0)
         *old = previous;
     return result;
+}
+
+void spare_segv_in(sigset_t& next_mask) {
+    if ((bits_of(next_mask) & bit_of(SIGSEGV)) != 0) {
+        pretend_to_block_segv(true, next_mask);
+        ::sigdelset(&next_mask, SIGSEGV);
+    }
 }
 
 bool seems_to_block_segv(const sigset_t& real_mask) {

@@ -26,5 +26,7 @@ int programs_segv_action(const struct sigaction* action, struct sigaction* old);
 /// Whether this thread believes that it blocks SIGSEGV, given the mask that it really has.
 bool seems_to_block_segv(const sigset_t& real_mask);
 void pretend_to_block_segv(bool blocked, const sigset_t& real_mask);
+/// For a mask that is about to become this thread's: takes SIGSEGV out, and pretends.
+void spare_segv_in(sigset_t& next_mask);
 
 } // namespace devmap::client

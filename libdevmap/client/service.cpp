@@ -13,32 +13,46 @@ namespace devmap::client {
 namespace {
 
 int rebind(const Connection& connection, const wire::Rebind& order, const os::Descriptor& memory) {
-    if (!memory)
+    if (!memory && order.file_offset != wire::no_file)
         return memory.error();
     // The lock's holder may be waiting for a driver that is waiting for this thread.
     const std::unique_lock layout(Library::get().layout_lock, std::try_to_lock);
     return layout ? Engine::with_id(order.engine).rebind(connection, order, memory.get()) : EAGAIN;
 }
 
-/// Returns false when the connection has ended.
-bool serve_one(Connection& connection) {
+enum class Outcome { served, lacked_descriptor, rested, ended };
+
+Outcome serve_one(Connection& connection) {
     const int socket = connection.socket();
     const auto delivery = wire::receive<wire::Order>(socket);
     // The socket may have been moved out of the program's way since we asked for its number.
     if (delivery.error != 0)
-        return delivery.error == EINTR || connection.socket() != socket;
+        return delivery.error == EINTR || connection.socket() != socket ? Outcome::served
+                                                                        : Outcome::ended;
 
     // The lock's holder may be in an munmap that a dead daemon will never let return.
     SharedMutex& table_lock = Library::get().table_lock;
     for (constexpr timespec moment{.tv_nsec = 10'000'000}; !table_lock.try_lock_shared(&moment);) {
         if (connection.has_ended())
-            return false;
+            return Outcome::ended;
     }
     const std::shared_lock table(table_lock, std::adopt_lock);
 
+    const Outcome outcome =
+        delivery.attachment.error() == EMFILE ? Outcome::lacked_descriptor : Outcome::served;
     if (const auto* installing = delivery.as<wire::Install>()) {
-        install(*installing);
-        return true;
+        install(connection, *installing);
+        return outcome;
+    }
+    if (const auto* exposing = delivery.as<wire::Expose>()) {
+        expose(connection, *exposing, delivery.attachment);
+        return outcome;
+    }
+    if (const auto* rest = delivery.as<wire::Rest>()) {
+        connection.has_service = rest->has_mappings != 0;
+        ++connection.rests;
+        wake_all(connection.rests);
+        return rest->has_mappings != 0 ? outcome : Outcome::rested;
     }
     wire::Done done{};
     if (const auto* evicting = delivery.as<wire::Evict>()) {
@@ -49,27 +63,77 @@ bool serve_one(Connection& connection) {
         Engine::with_id(refused->engine).refuse(connection, *refused);
         done = {refused->ticket};
     } else {
-        return false;
+        return Outcome::ended;
     }
-    return connection.notify(done) == 0;
+    return connection.notify(done) == 0 ? outcome : Outcome::ended;
+}
+
+/// An order came whose descriptor had no room, and will come again.
+void make_room(Connection& connection, bool& has_told) {
+    if (connection.spares.give_up())
+        return;
+    if (!std::exchange(has_told, true))
+        connection.tell(wire::Trouble::no_descriptor, EMFILE);
+    constexpr timespec moment{.tv_nsec = 10'000'000};
+    os::system_call(SYS_nanosleep, &moment, nullptr);
+}
+
+/// Not during a fork, which may just have given them up.
+void restock_spares(Connection& connection) {
+    if (connection.spares.are_complete())
+        return;
+    if (const std::unique_lock layout(Library::get().layout_lock, std::try_to_lock); layout)
+        connection.spares.restock();
 }
 
 void* serve(void* argument) {
     Connection& connection = *static_cast<Connection*>(argument);
+    connection.service_thread = ::gettid();
     connection.thread_is_starting = 0;
     wake_all(connection.thread_is_starting);
     ::prctl(PR_SET_NAME, "devmap");
     os::ask_for_prompt_wake_ups();
-    while (serve_one(connection)) {
+    for (bool has_told = false;;) {
+        switch (serve_one(connection)) {
+        case Outcome::served:
+            has_told = false;
+            restock_spares(connection);
+            break;
+        case Outcome::lacked_descriptor:
+            make_room(connection, has_told);
+            break;
+        case Outcome::ended:
+            abandon(connection);
+            return nullptr;
+        case Outcome::rested:
+            return nullptr;
+        }
     }
-    abandon(connection);
-    return nullptr;
+}
+
+void rest_if_idle(Connection& connection) {
+    const std::uint32_t rests = connection.rests;
+    {
+        const TableView view;
+        if (!connection.has_service || !connection.is_usable() ||
+            !connection.terms().has(wire::resting) || connection.notify(wire::Idle{}) != 0)
+            return;
+    }
+    constexpr timespec moment{.tv_nsec = 10'000'000};
+    while (connection.rests == rests && !connection.has_ended())
+        sleep_while(connection.rests, rests, &moment);
+    // The kernel counts a thread until some time after even pthread_join would return.
+    while (!connection.has_service &&
+           os::system_call(SYS_tgkill, ::getpid(), connection.service_thread.load(), 0) == 0)
+        os::system_call(SYS_sched_yield);
 }
 
 } // namespace
 
 int start_service(Connection& connection) {
     const int saved = errno;
+    connection.spares.restock();
+    connection.has_service = true;
     connection.thread_is_starting = 1;
     pthread_t thread{};
     const int error = start_thread(thread, serve, &connection);
@@ -78,11 +142,17 @@ int start_service(Connection& connection) {
     } else {
         const TableChange change;
         connection.thread_is_starting = 0;
+        connection.tell(wire::Trouble::no_thread, error);
         refuse_mappings_of(connection, connection.daemon());
         connection.close();
     }
     errno = saved;
     return error;
+}
+
+void rest_idle_services() {
+    for (Connection& connection : Library::get().connections)
+        rest_if_idle(connection);
 }
 
 } // namespace devmap::client

@@ -8,4 +8,8 @@ namespace devmap::client {
 /// ends. Call with the layout lock held. On failure returns an errno, and the connection is closed.
 int start_service(Connection& connection);
 
+/// Ends the service thread of each connection that has no mapping left, and waits until it has
+/// gone. The next mapping starts it again. Call with the layout lock held.
+void rest_idle_services();
+
 } // namespace devmap::client

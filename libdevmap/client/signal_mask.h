@@ -29,14 +29,23 @@ inline SignalBits change_mask(int how, SignalBits bits) {
     return old;
 }
 
-/// glibc's own two, for cancellation and setuid, which no thread may block.
-constexpr SignalBits libc_signals = bit_of(32) | bit_of(33);
+// glibc's own two, which it lets no program block.
+constexpr int cancel_signal = 32;
+constexpr int setuid_signal = 33;
+constexpr SignalBits libc_signals = bit_of(cancel_signal) | bit_of(setuid_signal);
+
+inline sigset_t set_of(SignalBits bits) {
+    sigset_t set{};
+    std::memcpy(&set, &bits, sizeof bits);
+    return set;
+}
 
 /// Signals for which the program has ever set a handler.
 inline constinit std::atomic<SignalBits> handled_signals{0};
 
 /// Keeps the program's handlers from running while this thread holds one of the library's locks,
-/// which they might want too. Ctrl-C still ends a program that waits for a stopped daemon.
+/// which they might want too, and keeps the thread from being cancelled with it. Ctrl-C still ends
+/// a program that waits for a stopped daemon.
 class SignalsBlocked {
 public:
     SignalsBlocked() : old_(block()) {}
@@ -49,7 +58,8 @@ public:
         constexpr SignalBits ending =
             bit_of(SIGHUP) | bit_of(SIGINT) | bit_of(SIGQUIT) | bit_of(SIGTERM);
         constexpr SignalBits faults = bit_of(SIGSEGV) | bit_of(SIGBUS) | bit_of(SIGSYS);
-        return change_mask(SIG_BLOCK, ~((ending & ~handled_signals) | faults | libc_signals));
+        return change_mask(SIG_BLOCK,
+                           ~((ending & ~handled_signals) | faults | bit_of(setuid_signal)));
     }
 
 private:

@@ -4,16 +4,13 @@
 #include "libdevmap/client/event_guard.h"
 #include "libdevmap/client/library.h"
 #include "libdevmap/client/pages.h"
-#include "libdevmap/client/process_maps.h"
 #include "libdevmap/client/sigbus.h"
+#include "libdevmap/client/uffd_fork.h"
+#include "libdevmap/client/watched_areas.h"
 #include "libdevmap/os/userfaultfd.h"
 
 namespace devmap::client {
 namespace {
-
-AddressRange addresses_of(wire::Range run) {
-    return {run.start, run.start + run.length};
-}
 
 /// The mapping gets its protection only once it is watched: in a process that called mlockall, the
 /// kernel would otherwise fill in every page at once.
@@ -61,7 +58,7 @@ int rebind_watched(const Connection& connection, const wire::Rebind& order, int 
     const AddressRange addresses{order.address, order.address + order.pages.length};
     if (is_in_doubt(order))
         return EAGAIN;
-    ProcessMaps maps(connection, connection.daemon());
+    WatchedAreas maps(connection, connection.daemon());
     std::uintptr_t done = addresses.begin;
     while (done < addresses.end) {
         const auto area = maps.next();
@@ -86,6 +83,8 @@ public:
     std::string_view name() const override { return "uffd"; }
 
     int prepare(Connection& connection) const override {
+        if (valgrind::is_running())
+            return ENOTSUP; // It has no userfaultfd, and would print a warning.
         const int error = connection.watch();
         // A passing shortage is no reason to settle for a lesser engine.
         const bool is_passing =
@@ -102,8 +101,11 @@ public:
         return set_protection(region.addresses, region.protection);
     }
 
+    void evict_own(const Region& region) const override { evict_own_pages(region.addresses); }
+
     // The kernel reports these.
     void withdraw(const Region& /*region*/) const override {}
+    void before_unmap(const Region& /*region*/) const override {}
     void before_move(const Region& /*region*/) const override {}
     void after_move(const Region& /*region*/) const override {}
 
@@ -122,7 +124,11 @@ public:
 
     int rebind(const Connection& connection, const wire::Rebind& order, int memory) const override {
         int error = EAGAIN;
-        run_guarded(connection, [&] { error = rebind_watched(connection, order, memory); });
+        const auto action = [&] { error = rebind_watched(connection, order, memory); };
+        if (!run_guarded(connection, action)) {
+            const Deadline deadline;
+            action();
+        }
         return error;
     }
 
@@ -130,32 +136,23 @@ public:
         refuse_watched_access(connection, static_cast<pid_t>(order.thread), order.page);
     }
 
-    void bequeath(const Connection& /*connection*/, WatchedRuns runs) const override {
-        for (const wire::Range run : runs)
-            advise(addresses_of(run), MADV_DOFORK);
+    void bequeath(const Connection& connection, WatchedRuns runs) const override {
+        bequeath_watched(connection, runs);
     }
-
-    void take_back(const Connection& /*connection*/, WatchedRuns runs) const override {
-        for (const wire::Range run : runs)
-            advise(addresses_of(run), MADV_DONTFORK);
+    void take_back(const Connection& connection, WatchedRuns runs) const override {
+        take_back_watched(connection, runs);
     }
-
     int inherit(Connection& connection, WatchedRuns runs) const override {
-        int error = runs.empty() ? 0 : connection.watch();
-        const int userfaultfd = connection.userfaultfd();
-        for (const wire::Range run : runs) {
-            if (error == 0)
-                error = os::userfaultfd::watch(userfaultfd, run.start, run.length);
-            if (error == 0)
-                error = evict_own_pages(addresses_of(run));
-        }
-        take_back(connection, runs);
-        return error;
+        return inherit_watched(connection, runs);
     }
 
-    void abandon(const Connection& connection, std::uint64_t daemon) const override {
-        ProcessMaps maps(connection, daemon);
+    void abandon(const Connection& connection, std::uint64_t daemon, Events events) const override {
+        WatchedAreas maps(connection, daemon);
         while (const auto area = maps.next()) {
+            // Replacing a watched area would wait for ever. An access in this moment gets SIGSEGV.
+            if (events == Events::unread && set_protection(area->addresses, PROT_NONE) == 0)
+                os::userfaultfd::unwatch(connection.userfaultfd(), area->addresses.begin,
+                                         area->addresses.length());
             refuse_all_accesses(area->addresses, area->protection);
             os::userfaultfd::wake(connection.userfaultfd(), area->addresses.begin,
                                   area->addresses.length());

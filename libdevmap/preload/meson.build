@@ -1,16 +1,6 @@
-preload_arguments = client_arguments + [
-  # Whatever the headers promise, programs do pass null, and expect EFAULT.
-  '-fno-delete-null-pointer-checks',
-  # Some of these are gcc's and some clang's, and clang-tidy reads the flags of either.
-  '-Wno-missing-attributes',
-  '-Wno-nonnull-compare',
-  '-Wno-pointer-bool-conversion',
-  '-Wno-tautological-pointer-compare',
-  '-Wno-unknown-warning-option',
-]
+preload_arguments = client_arguments
 preload_sources = files(
   'attribute.cpp',
-  'bounce.cpp',
   'descriptors.cpp',
   'entry.cpp',
   'exports/control.cpp',

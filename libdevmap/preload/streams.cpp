@@ -1,7 +1,6 @@
 #include "libdevmap/preload/streams.h"
 
 #include "libdevmap/client/library.h"
-#include "libdevmap/preload/bounce.h"
 #include "libdevmap/preload/descriptors.h"
 #include "libdevmap/preload/wrapper.h"
 

@@ -39,7 +39,8 @@ int devmap_open(const char* node, int flags);
  * MAP_SHARED asks for the common one. Returns the address, or MAP_FAILED with errno:
  *
  *   EINVAL   no length, an unaligned or overflowing offset, no mapping type, or MAP_PRIVATE on
- *            memory that has no contexts
+ *            memory that has no contexts; or registers that begin inside a page, unless they are
+ *            mapped alone and to their end, in which case the result points at the first of them
  *   EACCES   `fd` is not open for reading, or for writing with PROT_WRITE
  *   EBADF    `fd` is not open
  *   ENODEV   `fd` is not a node, or its driver maps nothing
@@ -63,6 +64,16 @@ void* devmap_mmap(void* addr, size_t len, int prot, int flags, int fd, off_t off
  *   others  from the driver
  */
 int devmap_ioctl(int fd, unsigned long cmd, void* arg);
+
+/*
+ * libc's calls of the same names, for a program that loads this library with dlopen, as ctypes and
+ * cffi do. There the library cannot stand in for libc, so use these on its mappings. They take any
+ * other memory too. devmap_mremap ignores `new_addr` without MREMAP_FIXED.
+ */
+int devmap_munmap(void* addr, size_t len);
+int devmap_mprotect(void* addr, size_t len, int prot);
+int devmap_madvise(void* addr, size_t len, int advice);
+void* devmap_mremap(void* addr, size_t old_len, size_t new_len, int flags, void* new_addr);
 
 #ifdef __cplusplus
 }

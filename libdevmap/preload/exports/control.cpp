@@ -1,5 +1,6 @@
 // ioctl, fcntl and their kin, and the calls by which a program could take the library's own
 // descriptors away. To the program those look closed.
+#include "libdevmap/client/node_locks.h"
 #include "libdevmap/preload/descriptors.h"
 #include "libdevmap/preload/wrapper.h"
 
@@ -23,6 +24,8 @@ bool is_about_descriptor(unsigned command) {
 int make_way(int from, int to) {
     if (is_private_descriptor(from))
         return EBADF;
+    if (from != to && os::system_call(SYS_fcntl, from, F_GETFD) >= 0)
+        client::before_closing(to);
     return is_private_descriptor(to) ? client::vacate_private_descriptor(to) : 0;
 }
 
@@ -47,6 +50,9 @@ DEVMAP_EXPORT int fcntl(int descriptor, int command, ...) {
     va_end(arguments);
     if (is_private_descriptor(descriptor))
         return fail(EBADF);
+    if (const auto locked =
+            client::intercept_lock_call(SYS_fcntl, os::arguments_of(descriptor, command, argument)))
+        return as_libc_result<int>(*locked);
     const int result = DEVMAP_NEXT(fcntl)(descriptor, command, argument);
     const auto node = command == F_GETFL && result >= 0 ? node_of(descriptor) : std::nullopt;
     return node ? (result & ~O_ACCMODE) | node->access_mode : result;
@@ -75,6 +81,7 @@ DEVMAP_EXPORT int dup3(int from, int to, int flags) noexcept {
 }
 
 DEVMAP_EXPORT int close(int descriptor) {
+    client::before_closing(descriptor);
     return is_private_descriptor(descriptor) ? fail(EBADF) : DEVMAP_NEXT(close)(descriptor);
 }
 DEVMAP_ALIAS(__close, close);
@@ -88,7 +95,9 @@ DEVMAP_EXPORT int close_range(unsigned first, unsigned last, int flags) noexcept
             return 0;
         first = *ours + 1;
     }
-    return DEVMAP_NEXT(close_range)(first, last, flags);
+    const int result = DEVMAP_NEXT(close_range)(first, last, flags);
+    client::after_closing();
+    return result;
 }
 
 DEVMAP_EXPORT void closefrom(int lowest) noexcept {
@@ -100,6 +109,7 @@ DEVMAP_EXPORT void closefrom(int lowest) noexcept {
         first = *ours + 1;
     }
     DEVMAP_NEXT(closefrom)(static_cast<int>(first));
+    client::after_closing();
 }
 
 } // namespace devmap::preload

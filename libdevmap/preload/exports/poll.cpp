@@ -1,5 +1,6 @@
 // A device whose driver has no poll routine is always ready. The socket behind a node is always
 // writable, but never readable, so we say that for it.
+#include "libdevmap/client/masks.h"
 #include "libdevmap/preload/descriptors.h"
 #include "libdevmap/preload/wrapper.h"
 
@@ -71,7 +72,8 @@ DEVMAP_EXPORT int poll(pollfd* wishes, nfds_t count, int timeout) {
 DEVMAP_EXPORT int ppoll(pollfd* wishes, nfds_t count, const timespec* timeout,
                         const sigset_t* mask) {
     const auto ready = poll_nodes(wishes, count);
-    return ready ? *ready : DEVMAP_NEXT(ppoll)(wishes, count, timeout, mask);
+    return ready ? *ready
+                 : DEVMAP_NEXT(ppoll)(wishes, count, timeout, client::WaitingMask(mask).get());
 }
 
 DEVMAP_EXPORT int __poll_chk(pollfd* wishes, nfds_t count, int timeout, size_t capacity) {
@@ -95,7 +97,8 @@ DEVMAP_EXPORT int pselect(int limit, fd_set* to_read, fd_set* to_write, fd_set* 
                           const timespec* timeout, const sigset_t* mask) {
     const auto ready = select_nodes(limit, to_read, to_write, exceptional);
     return ready ? *ready
-                 : DEVMAP_NEXT(pselect)(limit, to_read, to_write, exceptional, timeout, mask);
+                 : DEVMAP_NEXT(pselect)(limit, to_read, to_write, exceptional, timeout,
+                                        client::WaitingMask(mask).get());
 }
 
 DEVMAP_EXPORT int epoll_ctl(int set, int operation, int descriptor, epoll_event* event) noexcept {

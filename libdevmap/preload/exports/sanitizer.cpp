@@ -6,3 +6,8 @@
 DEVMAP_EXPORT const char* __asan_default_options() {
     return "verify_asan_link_order=0";
 }
+
+/// The same for ThreadSanitizer, which would end a forked child when that starts our thread.
+DEVMAP_EXPORT const char* __tsan_default_options() {
+    return "die_after_fork=0";
+}

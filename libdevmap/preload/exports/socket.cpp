@@ -1,6 +1,5 @@
 // Socket calls. A node must not show that it is a socket underneath, a buffer may be a mapping, and
 // a message may bring a node.
-#include "libdevmap/preload/bounce.h"
 #include "libdevmap/preload/descriptors.h"
 #include "libdevmap/preload/wrapper.h"
 

@@ -1,5 +1,4 @@
 // Reading, writing and seeking. The descriptor may be a node, and the buffer may be a mapping.
-#include "libdevmap/preload/bounce.h"
 #include "libdevmap/preload/descriptors.h"
 #include "libdevmap/preload/wrapper.h"
 

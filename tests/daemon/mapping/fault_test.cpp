@@ -1,5 +1,10 @@
 // Faults: what the driver is told, drivers that sleep, and accesses that fail.
+#include "libdevmap/os/syscall.h"
 #include "tests/daemon/mapping/rig.h"
+#include "tests/support/privilege.h"
+
+#include <sys/prctl.h>
+#include <sys/utsname.h>
 
 namespace devmap::test {
 namespace {
@@ -229,6 +234,54 @@ TEST_CASE("an access that a signal handler interrupts completes afterwards", "[m
     rig.perform(PROBE_WAKE);
     CHECK(read.get() == mark(PROBE_REGISTERS, 0));
     CHECK(user.run([] { return signals; }) == 1);
+}
+
+TEST_CASE("a system call whose access is refused fails, after a signal too, and if not dumpable",
+          "[uffd][root]") {
+    utsname system{};
+    ::uname(&system);
+    const bool can_poison = ::strverscmp(system.release, "6.6") >= 0;
+    for (const int round : {0, 1, 2, 3}) {
+        const bool is_signalled = (round & 1) != 0;
+        const bool is_dumpable = (round & 2) == 0;
+        CAPTURE(is_signalled, is_dumpable);
+        Rig rig;
+        script(rig.panel.on_access, {Do(PROBE_SLEEP).first_time(), Do(PROBE_RETURN, EIO)});
+        User user;
+        const Area area = user.map(0, 1);
+        const auto reading = user.start([=] {
+            // The userfaultfd that root has made goes on taking the kernel's faults.
+            REQUIRE(become());
+            ::prctl(PR_SET_DUMPABLE, is_dumpable ? 1 : 0);
+            std::signal(SIGUSR1, [](int) {});
+            std::array<int, 2> ends{};
+            REQUIRE((::pipe(ends.data()) == 0 && ::write(ends[1], "x", 1) == 1));
+            return os::system_call(SYS_read, ends[0], area.base, 1);
+        });
+        rig.awaits("sleep");
+        if (is_signalled)
+            ::kill(user.pid(), SIGUSR1);
+        rig.perform(Do(PROBE_WAKE));
+        if (can_poison)
+            CHECK(reading.get() == -EFAULT);
+        else
+            CHECK(user.wait() == 128 + SIGBUS);
+    }
+}
+
+TEST_CASE("each refused access asks the driver once", "[modes]") {
+    Rig rig;
+    script(rig.panel.on_access, {Do(PROBE_RETURN, EIO)});
+    User user;
+    const Area area = user.map(0, 1);
+    const int refusals = user.run([area] {
+        int count = 0;
+        for (int i = 0; i < 1000; ++i)
+            count += fault_of_read(area[0]).signal == SIGBUS ? 1 : 0;
+        return count;
+    });
+    CHECK(refusals == 1000);
+    CHECK(rig.panel.on_access.actions[0].runs == 1000);
 }
 
 } // namespace

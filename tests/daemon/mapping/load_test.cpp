@@ -4,6 +4,8 @@
 
 #include <atomic>
 
+#include <sys/wait.h>
+
 namespace devmap::test {
 namespace {
 
@@ -363,6 +365,37 @@ TEST_CASE("with DEVMAP_MAPPING_INVALID, loads fail until the next remap", "[mode
 
     CHECK(rig.perform(Do(PROBE_REMAP).on('A').range(3, 1)) == 0);
     CHECK(user.read(area[0]) == mark(PROBE_REGISTERS, 3));
+}
+
+TEST_CASE("a remap while devmap_dup or devmap_unmap sleeps reaches the child and the pieces",
+          "[modes]") {
+    Rig rig;
+    rig.panel.segments[0].flags = allow_remap;
+    User user;
+    const Area area = user.map(0, 3);
+
+    script(rig.panel.on_dup, {Do(PROBE_SLEEP), Do(PROBE_RETURN, 0)});
+    const auto forking = user.start([area] {
+        const pid_t child = ::fork();
+        if (child == 0)
+            ::_exit(*area[1] == mark(PROBE_UMEM, 5) ? 0 : 1);
+        int status = -1;
+        ::waitpid(child, &status, 0);
+        return status;
+    });
+    rig.awaits("sleep");
+    CHECK(rig.perform(Do(PROBE_REMAP).on('A').in(PROBE_UMEM).range(4, 3)) == 0);
+    rig.perform(Do(PROBE_WAKE));
+    CHECK(forking.get() == 0);
+    rig.awaits("unmap B");
+
+    script(rig.panel.on_unmap, {Do(PROBE_SLEEP).first_time()});
+    user.run([area] { ::munmap(area.at(1), pages(1)); });
+    rig.awaits("sleep");
+    CHECK(rig.perform(Do(PROBE_REMAP).on('A').in(PROBE_REGISTERS).range(8, 3)) == 0);
+    rig.perform(Do(PROBE_WAKE));
+    CHECK(user.read(area[0]) == mark(PROBE_REGISTERS, 8));
+    CHECK(user.read(area[2]) == mark(PROBE_REGISTERS, 10));
 }
 
 } // namespace

@@ -1,4 +1,5 @@
 // Every way to lose, cut, move or protect a mapping, and the close that follows the last.
+#include "libdevmap/os/syscall.h"
 #include "tests/daemon/mapping/rig.h"
 
 #include <sys/syscall.h>
@@ -94,9 +95,9 @@ TEST_CASE("system calls that bypass libc reach the driver too", "[uffd]") {
     const Area area = user.map(0, 4);
     rig.calls();
     user.run([=] {
-        ::syscall(SYS_munmap, area.at(1), pages(1));
-        ::syscall(SYS_mremap, area.at(2), pages(2), pages(1), 0);
-        ::syscall(SYS_mprotect, area.at(0), pages(1), PROT_READ);
+        os::system_call(SYS_munmap, area.at(1), pages(1));
+        os::system_call(SYS_mremap, area.at(2), pages(2), pages(1), 0);
+        os::system_call(SYS_mprotect, area.at(0), pages(1), PROT_READ);
     });
     user.sync();
     CHECK(rig.calls() == "unmap A 1+1 below B above C; unmap C 3+1 below D");

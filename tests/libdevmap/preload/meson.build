@@ -8,6 +8,7 @@ test_programs += {
       'programs_test.cpp',
       'rig.cpp',
       'run_test.cpp',
+      'runtime_test.cpp',
       'stream_test.cpp',
       'x11_test.cpp',
     ),
@@ -17,6 +18,6 @@ test_programs += {
       declare_dependency(include_directories: public_include, link_with: libdevmap_preload),
       fbsim_header,
     ],
-    'depends': [crc_driver, devmap_tool, devmapd, fbsim_driver, libdevmap],
+    'depends': [crc_driver, devmap_tool, devmapd, fbsim_driver, generic_driver, libdevmap],
   },
 }

@@ -102,6 +102,13 @@ void redirect_to(const std::vector<ListedNode>& nodes) {
     preload(os::preload_path());
     // AddressSanitizer wants to be the first library, lest another take malloc from it. We do not.
     add_to_list("ASAN_OPTIONS", "verify_asan_link_order=0", End::front);
+    // A forked child starts the library's thread, which ThreadSanitizer would take for a mistake.
+    add_to_list("TSAN_OPTIONS", "die_after_fork=0", End::front);
+    // An access goes on after its fault, so valgrind must have every register right at that point.
+    // And a program that spins must not keep the library's thread from running.
+    const std::string needed = "--px-default=allregs-at-mem-access --fair-sched=try";
+    if (const std::string own = value_of("VALGRIND_OPTS"); own.find(needed) == std::string::npos)
+        set("VALGRIND_OPTS", own.empty() ? needed : needed + " " + own);
 }
 
 } // namespace devmap::tools

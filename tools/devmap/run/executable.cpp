@@ -63,6 +63,20 @@ bool names_dynamic_linker(const std::string& path, const Elf64_Ehdr& header) {
     return false;
 }
 
+/// Go's linker leaves this section even in a stripped program.
+bool is_written_in_go(const std::string& path, const Elf64_Ehdr& header) {
+    const auto section = [&](std::uint64_t index) {
+        return read_at<Elf64_Shdr>(path, header.e_shoff + index * header.e_shentsize);
+    };
+    const std::uint64_t names = section(header.e_shstrndx).sh_offset;
+    for (std::uint64_t i = 0; i < header.e_shnum; ++i) {
+        const auto name = read_at<std::array<char, 16>>(path, names + section(i).sh_name);
+        if (std::strncmp(name.data(), ".go.buildinfo", name.size()) == 0)
+            return true;
+    }
+    return false;
+}
+
 /// The dynamic linker ignores LD_PRELOAD for a program that gains privileges.
 std::optional<std::string> privilege_of(const std::string& path) {
     struct stat status{};
@@ -90,6 +104,8 @@ std::optional<std::string> obstacle_in_program(const std::string& path) {
         const bool is_dynamic_linker = name.starts_with("ld-") || name == "ld.so";
         if (!is_dynamic_linker && !names_dynamic_linker(path, header))
             return "is statically linked";
+        if (is_written_in_go(path, header))
+            return "is a Go program, whose system calls do not go through libc";
     }
     return privilege_of(path);
 }

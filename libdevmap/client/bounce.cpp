@@ -1,19 +1,15 @@
-#include "libdevmap/preload/bounce.h"
+#include "libdevmap/client/bounce.h"
 
 #include "libdevmap/client/library.h"
-#include "libdevmap/preload/descriptors.h"
 
-namespace devmap::preload {
+namespace devmap::client {
 namespace {
-
-using client::AddressRange;
-using client::Library;
 
 /// Linux transfers no more in one call.
 constexpr std::size_t longest_transfer = 0x7ffff000;
 
-AddressRange range_of(const iovec& part) {
-    return client::range_of(part.iov_base, std::min(part.iov_len, longest_transfer));
+AddressRange addresses_of(const iovec& part) {
+    return range_of(part.iov_base, std::min(part.iov_len, longest_transfer));
 }
 
 bool is_mapped(AddressRange addresses) {
@@ -30,8 +26,8 @@ std::size_t accessible_length(AddressRange addresses, Direction direction) {
         is_cut = is_cut || !is_allowed;
         reached = is_cut ? reached : end;
     };
-    const client::TableView view;
-    Library::get().regions().for_each(addresses, [&](const client::Region& part) {
+    const TableView view;
+    Library::get().regions().for_each(addresses, [&](const Region& part) {
         advance(part.addresses.begin, is_mapped({reached, part.addresses.begin}));
         advance(part.addresses.end,
                 part.mapping != 0 && (part.protection & static_cast<int>(direction)) != 0);
@@ -43,7 +39,7 @@ std::size_t accessible_length(AddressRange addresses, Direction direction) {
 std::size_t accessible_length(Parts parts, Direction direction) {
     std::size_t total = 0;
     for (const iovec& part : parts) {
-        const std::size_t length = accessible_length(range_of(part), direction);
+        const std::size_t length = accessible_length(addresses_of(part), direction);
         total += length;
         if (length != part.iov_len)
             break;
@@ -58,8 +54,9 @@ Parts parts_of(const iovec* parts, std::size_t count) {
 }
 
 bool touches_device(Parts parts) {
-    return may_hold_nodes() && std::any_of(parts.begin(), parts.end(), [](const iovec& part) {
-               return Library::get().touches_device(range_of(part));
+    return Library::get().has_mapped() &&
+           std::any_of(parts.begin(), parts.end(), [](const iovec& part) {
+               return Library::get().touches_device(addresses_of(part));
            });
 }
 
@@ -97,4 +94,4 @@ void Bounce::copy(std::size_t length) const {
     }
 }
 
-} // namespace devmap::preload
+} // namespace devmap::client

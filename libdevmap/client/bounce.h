@@ -11,7 +11,7 @@
 
 #include <sys/uio.h>
 
-namespace devmap::preload {
+namespace devmap::client {
 
 /// Each value is the protection of which the program's buffer needs a bit.
 enum class Direction { from_program = PROT_READ | PROT_WRITE, to_program = PROT_WRITE };
@@ -65,4 +65,4 @@ ssize_t with_buffer(const void* buffer, std::size_t length, Direction direction,
     });
 }
 
-} // namespace devmap::preload
+} // namespace devmap::client

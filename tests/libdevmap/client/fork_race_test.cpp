@@ -1,0 +1,81 @@
+// A fork beside another thread that changes the address space behind the library's back.
+#include "tests/libdevmap/client/rig.h"
+
+#include <atomic>
+#include <thread>
+
+namespace devmap::test {
+namespace {
+
+/// One thread maps the device, unmaps it with `unmap`, and maps other memory in its place, while
+/// this one forks.
+void fork_beside(long (*unmap)(void*, std::size_t)) {
+    const Unit unit;
+    Word* kept = unit.map();
+    *kept = 5;
+    std::vector<char*> others(2000);
+    std::atomic<std::size_t> count{0};
+    std::atomic<bool> is_done{false};
+    std::thread churner([&] {
+        for (int turn = 0; turn < 1'000'000 && !is_done; ++turn) {
+            unmap(::devmap_mmap(nullptr, pages(4), read_write, MAP_PRIVATE, unit.node, 0),
+                  pages(4));
+            if (count == others.size())
+                continue;
+            const int type = turn % 2 == 0 ? MAP_PRIVATE : MAP_SHARED;
+            others[count] = reinterpret_cast<char*>(
+                os::system_call(SYS_mmap, 0, pages(4), read_write, type | MAP_ANONYMOUS, -1, 0));
+            *others[count] = 1;
+            ++count;
+        }
+    });
+    const auto all_is_there = [&] {
+        const bool has_others =
+            std::all_of(others.begin(), others.begin() + static_cast<long>(count),
+                        [](const char* other) { return *other == 1; });
+        return has_others && *kept == 5 ? 0 : 1;
+    };
+    int failure = 0;
+    for (int i = 0; i < 300 && failure == 0; ++i)
+        failure = in_child(all_is_there);
+    is_done = true;
+    churner.join();
+    CHECK(failure == 0);
+    CHECK(in_child(all_is_there) == 0);
+}
+
+TEST_CASE("a fork beside a raw munmap harms no child, and takes no ordinary memory from one",
+          "[uffd][timeout=180]") {
+    fork_beside([](void* address, std::size_t length) {
+        return os::system_call(SYS_munmap, address, length);
+    });
+}
+
+TEST_CASE("a fork beside syscall(SYS_munmap) is as safe on either engine", "[modes][timeout=180]") {
+    fork_beside(
+        [](void* address, std::size_t length) { return ::syscall(SYS_munmap, address, length); });
+}
+
+TEST_CASE("a child made without the fork handlers never waits for a lock that it copied",
+          "[mprotect]") {
+    const Unit unit;
+    *unit.map() = 1;
+    std::atomic<bool> is_done{false};
+    std::thread locker([&is_done] {
+        for (long i = 0; i < 1'000'000'000 && !is_done; ++i)
+            std::signal(SIGSEGV, SIG_DFL);
+    });
+    for (int i = 0; i < 300; ++i) {
+        const pid_t child = ::_Fork();
+        if (child == 0)
+            ::_exit(std::signal(SIGSEGV, SIG_DFL) == SIG_ERR ? 1 : 0);
+        int status = -1;
+        ::waitpid(child, &status, 0);
+        CHECK(status == 0);
+    }
+    is_done = true;
+    locker.join();
+}
+
+} // namespace
+} // namespace devmap::test
