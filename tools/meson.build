@@ -58,6 +58,7 @@ devmap_tool = executable(
   'devmap/stress/command.cpp',
   'devmap/stress/population.cpp',
   'devmap/stress/footprint.cpp',
+  'devmap/stress/hazards.cpp',
   'devmap/stress/ledger.cpp',
   'devmap/stress/mapping.cpp',
   'devmap/stress/run.cpp',

@@ -8,6 +8,7 @@
 
 #include <devmap/model.h>
 #include <devmap/properties.h>
+#include <sys/cmn_err.h>
 #include <sys/conf.h>
 #include <sys/ddi.h>
 #include <sys/ddi_impldefs.h>
@@ -322,9 +323,22 @@ static int property(dev_info_t* dip, char* name) {
     return ddi_prop_get_int(DDI_DEV_T_ANY, dip, DDI_PROP_DONTPASS, name, 0);
 }
 
+/* Returns the number of the register set, or -1. A `reg` property gives a real device's memory. */
+static int find_registers(dev_info_t* dip) {
+    int count = 0;
+    if (ddi_dev_nregs(dip, &count) != DDI_SUCCESS || count == 0)
+        return devmap_model_add_regs(dip, CONTEXT_SIZE);
+    off_t size = 0;
+    if (ddi_dev_regsize(dip, 0, &size) == DDI_SUCCESS && (size_t)size >= CONTEXT_SIZE)
+        return 0;
+    cmn_err(CE_WARN, "stress: the register set has %ld bytes, and %zu are needed", (long)size,
+            CONTEXT_SIZE);
+    return -1;
+}
+
 static int stress_attach(dev_info_t* dip, ddi_attach_cmd_t command) {
     const int instance = ddi_get_instance(dip);
-    const int register_set = devmap_model_add_regs(dip, CONTEXT_SIZE);
+    const int register_set = find_registers(dip);
     if (command != DDI_ATTACH || register_set < 0 ||
         ddi_soft_state_zalloc(devices, instance) != DDI_SUCCESS)
         return DDI_FAILURE;

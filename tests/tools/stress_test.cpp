@@ -48,12 +48,27 @@ TEST_CASE("stress runs clean with 32 clients, and does all that it claims",
     CHECK_FALSE(contains(finished.err, "Sanitizer"));
     CHECK_FALSE(contains(finished.err, "runtime error"));
     for (const char* name :
-         {"reads checked", "stores", "threads started", "whole unmaps", "partial unmaps", "mremaps",
-          "driver remaps", "mprotects", "forks", "execs", "exits", "SIGKILLs", "SIGSTOPs", "waits",
-          "context switches"}) {
+         {"reads checked",  "stores",       "threads started", "whole unmaps",
+          "partial unmaps", "mremaps",      "driver remaps",   "mprotects",
+          "forks",          "execs",        "exits",           "SIGKILLs",
+          "SIGSTOPs",       "advice calls", "cancellations",   "timer callbacks",
+          "raw unmaps",     "shortages",    "waits",           "context switches"}) {
         CAPTURE(name);
         CHECK(count_of(finished.out, name) > 0);
     }
+}
+
+TEST_CASE("stress keeps its contexts in a file that it is given, if that is large enough") {
+    const std::string path = scratch_path("a,b");
+    write_file(path, std::string(pages(4), '\0'));
+    CHECK(contains(run(stress({"--device", path, "--seconds", "2"})).out, "PASSED"));
+    CHECK(read_file(path) != std::string(pages(4), '\0'));
+
+    write_file(path, std::string(pages(1), '\0'));
+    const Finished small = run(stress({"--device", path}));
+    CHECK(small.exit_code == 1);
+    CHECK(contains(small.err, "are needed"));
+    CHECK(run(stress({"--device", path, "--engine", "uffd"})).exit_code == 2);
 }
 
 TEST_CASE("stress catches a driver that skips the unload", "[uffd][mprotect]") {

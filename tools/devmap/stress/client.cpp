@@ -1,13 +1,13 @@
 #include "tools/devmap/stress/client.h"
 
 #include "tools/devmap/shared/child_process.h"
+#include "tools/devmap/stress/hazards.h"
 #include "tools/devmap/stress/mapping.h"
 
 #include <devmap/client.h>
 #include <fmt/core.h>
 
 #include <csignal>
-#include <cstring>
 #include <latch>
 #include <thread>
 
@@ -18,14 +18,9 @@ namespace {
 
 using Clock = std::chrono::steady_clock;
 
-void require(Ledger& ledger, bool succeeded, const char* call) {
-    if (!succeeded)
-        ledger.abandon(fmt::format("{} failed: {}", call, std::strerror(errno)));
-}
-
 int open_node(Ledger& ledger, int flags) {
     const int node = devmap_open("stress0", O_RDWR | flags);
-    require(ledger, node >= 0, "devmap_open");
+    ledger.require(node >= 0, "devmap_open");
     return node;
 }
 
@@ -33,6 +28,7 @@ int open_node(Ledger& ledger, int flags) {
 struct AddressSpace {
     Ledger& ledger;
     int node;
+    bool has_few_descriptors;
     std::array<Mapping, 3> mappings{Mapping(ledger), Mapping(ledger), Mapping(ledger)};
 };
 
@@ -46,6 +42,8 @@ public:
         const auto life = std::chrono::milliseconds(random_.below(longest_life.count()));
         const auto end = Clock::now() + (is_child_ ? life / 8 : life);
         start_threads();
+        if (random_.one_in(4))
+            start_ticking(ledger_, random_);
         while (Clock::now() < end && !ledger_.closing) {
             begin("an access");
             access(random_, 0);
@@ -94,6 +92,8 @@ private:
         Mapping& mapping = any_mapping(random_);
         if (!mapping.is_mapped())
             return map(mapping);
+        if (random_.one_in(4))
+            return run_hazard(mapping);
         const unsigned roll = random_.below(100);
         if (roll < 25) {
             begin("mprotect");
@@ -108,15 +108,53 @@ private:
             begin("mremap");
             mapping.move_part(random_);
         } else if (roll < 84) {
-            begin("a driver remap");
-            require(ledger_, devmap_ioctl(space_.node, STRESS_MOVE_MEMORY, nullptr) == 0,
-                    "the driver's remap");
-            ledger_.count(Event::driver_remap);
+            remap_in_driver();
         } else if (roll < 90) {
             fork_witness();
         } else if (!is_child_) {
             tend_child();
         }
+    }
+
+    void run_hazard(Mapping& mapping) {
+        const unsigned roll = random_.below(100);
+        if (roll < 50) {
+            begin("madvise");
+            mapping.advise_part(random_);
+        } else if (roll < 65) {
+            begin("a cancellation");
+            if (const std::uint64_t* word = mapping.readable_word(random_))
+                cancel_a_reader(ledger_, random_, word);
+        } else if (roll < 80) {
+            begin("a timer's callback");
+            run_from_timer(ledger_, [this] { access(random_, 0); });
+        } else if (roll < 90) {
+            begin("a raw unmap beside a fork");
+            unmap_beside_fork(ledger_, random_, space_.node, [this] { fork_witness(); });
+        } else {
+            go_short();
+        }
+    }
+
+    /// Following a remap is what takes a descriptor, and at times a thread.
+    void go_short() {
+        const auto taken =
+            space_.has_few_descriptors ? use_up_descriptors() : std::vector<os::Descriptor>();
+        {
+            const ThreadShortage no_threads;
+            remap_in_driver();
+            begin("an access at its limits");
+            check_all();
+        }
+        fork_witness();
+        ledger_.count(Event::shortage);
+    }
+
+    void remap_in_driver() {
+        begin("a driver remap");
+        ledger_.require(devmap_ioctl(space_.node, STRESS_MOVE_MEMORY, nullptr) == 0,
+                        "the driver's remap");
+        ledger_.count(Event::driver_remap);
     }
 
     void map(Mapping& mapping) {
@@ -132,7 +170,7 @@ private:
         for (Mapping& mapping : space_.mappings)
             mapping.before_fork();
         const pid_t child = ::fork();
-        require(ledger_, child >= 0, "fork");
+        ledger_.require(child >= 0, "fork");
         if (child > 0) {
             ledger_.count(Event::fork);
             return child;
@@ -194,7 +232,7 @@ private:
         if (random_.one_in(3)) {
             ledger_.count(Event::exec);
             ::execl("/bin/sh", "sh", "-c", "", nullptr);
-            require(ledger_, false, "exec of /bin/sh");
+            ledger_.require(false, "exec of /bin/sh");
         }
         ledger_.count(Event::exit);
         ::_exit(0);
@@ -215,7 +253,11 @@ private:
 
 void run_client(Ledger& ledger, unsigned number, std::uint64_t seed) {
     ledger.activity[number] = "devmap_open";
-    AddressSpace space{ledger, open_node(ledger, seed % 2 == 0 ? O_CLOEXEC : 0)};
+    const bool has_few_descriptors = seed % 3 == 0;
+    if (has_few_descriptors)
+        lower_descriptor_limit();
+    AddressSpace space{ledger, open_node(ledger, seed % 2 == 0 ? O_CLOEXEC : 0),
+                       has_few_descriptors};
     Process(space, number, false, seed).live();
 }
 
@@ -225,7 +267,7 @@ void audit(Ledger& ledger) {
     mapping.map(node, false, 0, STRESS_PAGES);
     mapping.check_whole();
     mapping.unmap_whole();
-    require(ledger, devmap_ioctl(node, STRESS_CENSUS, &ledger.census) == 0, "the driver's census");
+    ledger.require(devmap_ioctl(node, STRESS_CENSUS, &ledger.census) == 0, "the driver's census");
 }
 
 void judge_end(Ledger& ledger, pid_t process, int status) {

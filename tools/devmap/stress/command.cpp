@@ -27,6 +27,9 @@ stress::Plan make_plan(const Arguments& arguments) {
         throw UsageError(
             fmt::format("--engine takes uffd, mprotect or mixed, not '{}'", arguments.engine));
 
+    if (!plan.device.empty() && !plan.engines.empty() && plan.engines.front() == "uffd")
+        throw UsageError("--device needs the mprotect engine; leave --engine out");
+
     if (!plan.bug.empty() && plan.bug != "skip-unload" && plan.bug != "stale-fork" &&
         plan.bug != "lose-store")
         throw UsageError(fmt::format(
@@ -72,6 +75,8 @@ Subcommand stress_subcommand() {
                      WholeNumber{&plan.seed}},
                     {"--engine", "ENGINE", "uffd, mprotect or mixed (default: $DEVMAP_ENGINE)",
                      &arguments->engine},
+                    {"--device", "FILE",
+                     "Keep the contexts in this device's memory, and overwrite it", &plan.device},
                     {"--inject", "BUG", "Break the driver: skip-unload, stale-fork or lose-store",
                      &plan.bug}},
         .run = [arguments] { return run_stress(make_plan(*arguments)); },

@@ -2,6 +2,9 @@
 
 #include "common/error.h"
 
+#include <fmt/core.h>
+
+#include <cstring>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -23,6 +26,11 @@ void Ledger::report(std::string_view violation) {
 void Ledger::abandon(std::string_view violation) {
     report(violation);
     ::_exit(0);
+}
+
+void Ledger::require(bool succeeded, const char* call) {
+    if (!succeeded)
+        abandon(fmt::format("{} failed: {}", call, std::strerror(errno)));
 }
 
 std::string_view Ledger::violation() const {

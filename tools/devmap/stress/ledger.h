@@ -32,11 +32,17 @@ enum class Event {
     exit,
     kill,
     stop,
+    advice,
+    cancel,
+    timer,
+    raw_unmap,
+    shortage,
 };
 inline constexpr std::array event_names{
     "reads checked", "stores",         "clients started", "threads started", "mmaps",
     "whole unmaps",  "partial unmaps", "mremaps",         "driver remaps",   "mprotects",
-    "forks",         "execs",          "exits",           "SIGKILLs",        "SIGSTOPs"};
+    "forks",         "execs",          "exits",           "SIGKILLs",        "SIGSTOPs",
+    "advice calls",  "cancellations",  "timer callbacks", "raw unmaps",      "shortages"};
 
 class Ledger {
 public:
@@ -51,6 +57,8 @@ public:
     void report(std::string_view violation);
     /// Reports, and ends the calling client.
     [[noreturn]] void abandon(std::string_view violation);
+    /// Abandons, with errno, unless the call succeeded.
+    void require(bool succeeded, const char* call);
     bool has_violation() const { return violated_; }
     std::string_view violation() const;
 

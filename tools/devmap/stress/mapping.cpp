@@ -6,7 +6,6 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <cstring>
 
 namespace devmap::stress {
 namespace {
@@ -70,11 +69,6 @@ void Mapping::judge(const Page& page, unsigned cell, std::optional<Mismatch> mis
         mismatch->found, bytes(number_of(page)) + offset, place, mismatch->least, upper));
 }
 
-void Mapping::require(bool succeeded, const char* call) {
-    if (!succeeded)
-        ledger_.abandon(fmt::format("{} failed: {}", call, std::strerror(errno)));
-}
-
 void Mapping::access(Random& random, Writer writer) {
     Page& page = pages_[random.below(STRESS_PAGES)];
     const std::lock_guard lock(page.locks[writer.thread]);
@@ -108,7 +102,7 @@ void Mapping::map(int node, bool is_private, unsigned first, unsigned count) {
     void* base =
         devmap_mmap(nullptr, bytes(count), read_write, is_private ? MAP_PRIVATE : MAP_SHARED, node,
                     static_cast<off_t>(bytes(first)));
-    require(base != MAP_FAILED, "devmap_mmap");
+    ledger_.require(base != MAP_FAILED, "devmap_mmap");
     const Pages pages = Pages(pages_).subspan(first, count);
     const Exclusion exclusion(pages);
     for (Page& page : pages) {
@@ -138,7 +132,8 @@ Mapping::Pages Mapping::random_run(Random& random) {
 }
 
 void Mapping::protect(Pages pages, int protection) {
-    require(::mprotect(pages.front().address, bytes(pages.size()), protection) == 0, "mprotect");
+    ledger_.require(::mprotect(pages.front().address, bytes(pages.size()), protection) == 0,
+                    "mprotect");
     for (Page& page : pages)
         page.protection = protection;
     is_intact_ = false;
@@ -169,8 +164,9 @@ void Mapping::unmap(Pages pages, bool cover_first) {
         check(pages);
     std::byte* base = pages.front().address;
     if (cover_first)
-        require(reserve(base, bytes(pages.size()), MAP_FIXED) == base, "mmap with MAP_FIXED");
-    require(::munmap(base, bytes(pages.size())) == 0, "munmap");
+        ledger_.require(reserve(base, bytes(pages.size()), MAP_FIXED) == base,
+                        "mmap with MAP_FIXED");
+    ledger_.require(::munmap(base, bytes(pages.size())) == 0, "munmap");
     for (Page& page : pages)
         page.address = nullptr;
     is_intact_ = false;
@@ -200,10 +196,10 @@ void Mapping::move_part(Random& random) {
     const Exclusion exclusion(pages);
     const std::size_t length = bytes(pages.size());
     auto* target = static_cast<std::byte*>(reserve(nullptr, length, 0));
-    require(target != MAP_FAILED, "mmap");
-    require(::mremap(pages.front().address, length, length, MREMAP_MAYMOVE | MREMAP_FIXED,
-                     target) == target,
-            "mremap");
+    ledger_.require(target != MAP_FAILED, "mmap");
+    ledger_.require(::mremap(pages.front().address, length, length, MREMAP_MAYMOVE | MREMAP_FIXED,
+                             target) == target,
+                    "mremap");
     for (std::size_t i = 0; i < pages.size(); ++i)
         pages[i].address = target + bytes(i);
     is_intact_ = false;
@@ -216,6 +212,26 @@ void Mapping::protect_part(Random& random) {
     const Exclusion exclusion(pages);
     protect(pages, choices[random.below(choices.size())]);
     ledger_.count(Event::mprotect);
+}
+
+void Mapping::advise_part(Random& random) {
+    constexpr int collapse = 25; // Of Linux 6.1.
+    constexpr std::array choices{MADV_DONTNEED,   MADV_DONTNEED, MADV_REMOVE,
+                                 MADV_FREE,       MADV_WILLNEED, MADV_PAGEOUT,
+                                 MADV_HUGEPAGE,   collapse,      MADV_DOFORK,
+                                 MADV_WIPEONFORK, MADV_DODUMP,   MADV_POPULATE_WRITE};
+    const Pages pages = random_run(random);
+    const std::size_t length = bytes(pages.size());
+    const int result = random.one_in(8) ? ::mlock(pages.front().address, length)
+                                        : ::madvise(pages.front().address, length,
+                                                    choices[random.below(choices.size())]);
+    ledger_.require(result == 0 || errno == EINVAL, "madvise or mlock");
+    ledger_.count(Event::advice);
+}
+
+const std::uint64_t* Mapping::readable_word(Random& random) {
+    const Page& page = random_run(random).front();
+    return page.protection != PROT_NONE ? &word_of(page, 0) : nullptr;
 }
 
 void Mapping::before_fork() {

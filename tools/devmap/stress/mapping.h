@@ -31,6 +31,10 @@ public:
     void unmap_part(Random& random);
     void move_part(Random& random);
     void protect_part(Random& random);
+    /// Gives advice of any kind, while other threads use the pages. None may change what they hold.
+    void advise_part(Random& random);
+    /// A word that stays readable until the mapping is next reshaped, or null.
+    const std::uint64_t* readable_word(Random& random);
     /// Checks every word that has a model.
     void check_whole();
 
@@ -55,7 +59,6 @@ private:
     std::span<Cell> cells_of(Page& page);
     static std::uint64_t& word_of(const Page& page, unsigned cell);
     void judge(const Page& page, unsigned cell, std::optional<Mismatch> mismatch);
-    void require(bool succeeded, const char* call);
 
     /// Neighbouring pages from `first` on, as many as lie together in memory, up to `limit`.
     Pages run_from(unsigned first, unsigned limit);

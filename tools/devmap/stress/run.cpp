@@ -43,6 +43,17 @@ private:
     tools::ProgressLine line_;
 };
 
+std::string driver_argument(const Plan& plan) {
+    std::string argument = "stress,vary=1";
+    if (!plan.bug.empty())
+        argument += "," + plan.bug + "=1";
+    if (!plan.device.empty())
+        argument += ",reg=@";
+    for (const char letter : plan.device)
+        argument.append(letter == ',' ? 2 : 1, letter);
+    return argument;
+}
+
 void run_clients(const Plan& plan, Ledger& ledger) {
     Population population(ledger, static_cast<unsigned>(plan.clients), plan.seed, plan.engines,
                           hang_limit(plan));
@@ -126,9 +137,8 @@ void count_daemon_work(Ledger& ledger, pid_t daemon, Result& result) {
 } // namespace
 
 Result run(const Plan& plan) {
-    const std::string bug = plan.bug.empty() ? "" : "," + plan.bug + "=1";
     // A client is up to four processes, and the dead linger for a moment.
-    tools::PrivateDaemon daemon({"--driver", "stress,vary=1" + bug, "--max-clients",
+    tools::PrivateDaemon daemon({"--driver", driver_argument(plan), "--max-clients",
                                  std::to_string(1000 + 8 * plan.clients)});
     const std::shared_ptr<Ledger> ledger = Ledger::create();
     const Tally before = warm_up(plan, *ledger, daemon.pid());

@@ -14,6 +14,7 @@ struct Plan {
     std::uint64_t seed = 0;
     std::vector<std::string> engines; ///< For the clients in turn. Empty leaves the choice open.
     std::string bug;                  ///< A property that breaks the driver, or "".
+    std::string device;               ///< The file that has the context pages, as for reg=@, or "".
 };
 
 struct Result {
