@@ -1,10 +1,12 @@
 edu_client = executable('edu-client', 'edu_client.c', dependencies: devmap_client)
+hardware_client = executable('hardware-client', 'hardware_client.c', dependencies: devmap_client)
 
 guest_files = [
   devmapd,
   devmap_tool,
   libdevmap,
   edu_client,
+  hardware_client,
   generic_driver,
   stress_driver,
   test_runners['contract'],

@@ -4,8 +4,9 @@
 #
 #     DEVMAP_TEST_VM=1 meson test -C build --suite vm -v
 #
-# $DEVMAP_TEST_KERNEL names another kernel image. $DEVMAP_SYSROOT has the kernel and the libraries
-# for a cross build. Meson passes BUILD_DIRECTORY PROCESSOR FILE...
+# $DEVMAP_TEST_KERNEL names another kernel image, which goes without the UIO cases.
+# $DEVMAP_TEST_BAR_SECONDS is how long devmap stress runs on a PCI BAR. $DEVMAP_SYSROOT has the kernel
+# and the libraries for a cross build. Meson passes BUILD_DIRECTORY PROCESSOR FILE...
 # shellcheck source=tools/scripts/common.sh
 source "$(dirname "$(realpath "$0")")/../../tools/scripts/common.sh"
 
@@ -19,12 +20,20 @@ skip() {
     exit 0
 }
 
+# Fills $unpacked with the kernel that the installed headers are for, and its UIO modules.
 fetch_kernel() {
-    local package
-    package=$(apt-cache depends linux-image-cloud-amd64 | awk '$1 ~ /:$/ && $2 ~ /^linux-image/ { print $2; exit }')
-    (cd "$work" && apt-get download -q "$package")
-    dpkg-deb --fsys-tarfile "$work"/linux-image-*.deb | tar -xO --wildcards './boot/vmlinuz-*' >"$work/kernel"
-    mv "$work/kernel" "$kernel"
+    (cd "$work" && apt-get download -q "linux-image-$release")
+    mkdir "$work/unpacked"
+    dpkg-deb --fsys-tarfile "$work"/linux-image-*.deb |
+        tar -x -C "$work/unpacked" --transform 's|.*/||' --wildcards './boot/vmlinuz-*' '*/uio.ko*' '*/uio_pci_generic.ko*'
+    mv "$work/unpacked" "$unpacked"
+}
+
+gather_modules() {
+    mkdir -p "$work/image/modules"
+    cp -r "$root/tests/vm/module" "$work"
+    env -u CC make -s -C "/usr/src/linux-headers-$release" M="$work/module" modules
+    cp "$unpacked"/*.ko* "$work/module/ram_uio.ko" "$work/image/modules"
 }
 
 # Prints the dynamic linker and each library that the files need, as the guest will find them.
@@ -51,6 +60,7 @@ make_initramfs() {
     install -D "$(find "$sysroot"/{,usr/}bin/ -name busybox -print -quit)" "$image/bin/busybox"
     ln -s busybox "$image/bin/sh"
     install "$root/tests/vm/guest.sh" "$image/init"
+    install "$root/tests/vm/hardware.sh" "$image"
     (cd "$image" && find . | cpio --quiet -o -H newc -R 0:0) >"$work/initramfs"
 }
 
@@ -61,9 +71,20 @@ trap 'rm -rf "$work"' EXIT
 if [[ $processor == x86_64 ]]; then
     ! ldd "$@" | grep libasan >/dev/null || skip "AddressSanitizer is too slow under emulation"
     install_packages vm
-    kernel=${DEVMAP_TEST_KERNEL:-$build/tests/vm/kernel}
-    [[ -f $kernel || -n ${DEVMAP_TEST_KERNEL:-} ]] || fetch_kernel
-    machine=(qemu-system-x86_64 -cpu max -device edu)
+    kernel=${DEVMAP_TEST_KERNEL:-}
+    if [[ -z $kernel ]]; then
+        release=$(kernel_release)
+        unpacked=$build/tests/vm/linux-$release
+        kernel=$unpacked/vmlinuz-$release
+        [[ -f $kernel ]] || fetch_kernel
+        gather_modules
+    fi
+    # With this vendor and so few address bits, the kernel takes every BAR as a danger under L1TF.
+    machine=(qemu-system-x86_64 -cpu 'max,vendor=GenuineIntel,phys-bits=32' -device edu -vga std
+        -netdev 'hubport,id=nowhere,hubid=0' -device 'e1000e,netdev=nowhere,romfile=')
+    for name in first second; do
+        machine+=(-object "memory-backend-ram,id=$name,size=1M" -device "ivshmem-plain,memdev=$name")
+    done
     console=ttyS0
 elif [[ $processor == aarch64 && -n $sysroot ]]; then
     kernel=${DEVMAP_TEST_KERNEL:-$sysroot/boot/kernel}
@@ -78,6 +99,6 @@ make_initramfs "$@"
 "${machine[@]}" -accel tcg -smp 2 -m 1G -nic none \
     -display none -monitor none -serial stdio -no-reboot \
     -kernel "$kernel" -initrd "$work/initramfs" \
-    -append "console=$console quiet no_timer_check panic=-1 mitigations=off build=\"$build\"" </dev/null |
+    -append "console=$console quiet no_timer_check panic=-1 mitigations=off bar_seconds=${DEVMAP_TEST_BAR_SECONDS:-10} build=\"$build\"" </dev/null |
     sed -u 's/\r//' | tee "$work/console"
 grep -q '^The guest has finished' "$work/console" && ! grep -q '^FAILED' "$work/console"

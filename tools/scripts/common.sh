@@ -39,6 +39,11 @@ install_packages() {
     "${apt[@]}" install -y --no-install-recommends "${missing[@]}"
 }
 
+# The version of Debian's kernel whose headers are installed, for the tests in a guest.
+kernel_release() {
+    dpkg-query -W -f '${Depends}' linux-headers-cloud-amd64 | grep -oP '^linux-headers-\K\S+'
+}
+
 # configure DIRECTORY [MESON_OPTION]...
 configure() {
     local build=$1 log again=()
