@@ -29,6 +29,18 @@ tidy() {
         sed -E '/^[0-9]+ warnings? generated/d'
 }
 
+# The guest's kernel module is in no unit.
+tidy_module() {
+    local headers includes=() folder
+    headers=/usr/src/linux-headers-$(kernel_release)
+    for folder in {"${headers%-cloud-amd64}-common","$headers"}/{arch/x86/,}include{,/uapi,/generated,/generated/uapi}; do
+        includes+=(-isystem "$folder")
+    done
+    files_matching '/tests/vm/module/.*\.c$' | xargs -r -d '\n' -I {} clang-tidy-19 --quiet {} -- -nostdinc -w \
+        -D__KERNEL__ -DMODULE -DKBUILD_MODNAME='"module"' "${includes[@]}" \
+        -include linux/kconfig.h -include linux/compiler_types.h
+}
+
 install_packages build library test lint
 configure_with_clang
 cd "$clang_build" || exit
@@ -38,4 +50,5 @@ files_matching '\.(c|h|cpp)$' | xargs -r -d '\n' clang-format-19 --dry-run --Wer
 files_matching '(\.sh|\.bash|/\.ci/run)$' | xargs -r -d '\n' shellcheck -x -P "$root" || status=1
 "$root/tools/scripts/check_includes.sh" || status=1
 tidy || status=1
+tidy_module || status=1
 exit "$status"

@@ -10,6 +10,8 @@
 #include "tools/devmap/shared/terminal.h"
 #include "tools/devmap/subcommand.h"
 
+#include <fmt/core.h>
+
 #include <cstring>
 
 #include <sys/resource.h>
