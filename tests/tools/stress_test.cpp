@@ -1,5 +1,6 @@
 #include "tests/support/test.h"
 
+#include "libdevmap/os/syscall.h"
 #include "tests/support/command.h"
 #include "tests/support/files.h"
 #include "tests/support/process.h"
@@ -60,11 +61,11 @@ TEST_CASE("stress runs clean with 32 clients, and does all that it claims",
 
 TEST_CASE("stress keeps its contexts in a file that it is given, if that is large enough") {
     const std::string path = scratch_path("a,b");
-    write_file(path, std::string(pages(4), '\0'));
+    write_file(path, std::string(4 * os::page_size(), '\0'));
     CHECK(contains(run(stress({"--device", path, "--seconds", "2"})).out, "PASSED"));
-    CHECK(read_file(path) != std::string(pages(4), '\0'));
+    CHECK(read_file(path) != std::string(4 * os::page_size(), '\0'));
 
-    write_file(path, std::string(pages(1), '\0'));
+    write_file(path, std::string(os::page_size(), '\0'));
     const Finished small = run(stress({"--device", path}));
     CHECK(small.exit_code == 1);
     CHECK(contains(small.err, "are needed"));

@@ -5,6 +5,8 @@
 #include "tools/devmap/observe/text.h"
 #include "tools/devmap/shared/inspector.h"
 
+#include <fmt/core.h>
+
 #include <nlohmann/json.hpp>
 
 #include <future>

@@ -14,6 +14,8 @@
 namespace devmap::stress {
 namespace {
 
+constexpr int few_descriptors = 64;
+
 void* read_for_ever(void* word) {
     // NOLINTNEXTLINE(cert-pos47-c,concurrency-thread-canceltype-asynchronous): that is the hazard.
     ::pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, nullptr);
@@ -66,8 +68,16 @@ void run_from_timer(Ledger& ledger, const Action& action) {
         const Action& action;
         std::atomic<pid_t> finished_in = 0;
     } errand{action};
+    // AddressSanitizer does not see this thread start, and would find old marks on a reused stack.
+    constexpr std::size_t stack_size = std::size_t{2} << 20;
+    const auto stack = std::make_unique_for_overwrite<std::array<std::byte, stack_size>>();
+    pthread_attr_t attributes{};
+    ::pthread_attr_init(&attributes);
+    ::pthread_attr_setstack(&attributes, stack->data(), stack_size);
+
     sigevent event{};
     event.sigev_notify = SIGEV_THREAD;
+    event.sigev_notify_attributes = &attributes;
     event.sigev_value.sival_ptr = &errand;
     event.sigev_notify_function = [](sigval value) {
         auto* given = static_cast<Errand*>(value.sival_ptr);
@@ -79,6 +89,7 @@ void run_from_timer(Ledger& ledger, const Action& action) {
     while (errand.finished_in == 0 || ::tgkill(::getpid(), errand.finished_in, 0) == 0)
         ::usleep(100);
     ::timer_delete(timer);
+    ::pthread_attr_destroy(&attributes);
     ledger.count(Event::timer);
 }
 
@@ -137,14 +148,18 @@ ThreadShortage::ThreadShortage() {
 void lower_descriptor_limit() {
     rlimit limit{};
     ::getrlimit(RLIMIT_NOFILE, &limit);
-    limit.rlim_cur = std::min<rlim_t>(limit.rlim_cur, 64);
+    limit.rlim_cur = std::min<rlim_t>(limit.rlim_cur, few_descriptors);
     ::setrlimit(RLIMIT_NOFILE, &limit);
 }
 
 std::vector<os::Descriptor> use_up_descriptors() {
+    // Counted first. To go on until EMFILE could take the places that the library then frees.
+    std::size_t vacant = 0;
+    for (int number = 0; number < few_descriptors; ++number)
+        vacant += os::system_call(SYS_fcntl, number, F_GETFD) < 0 ? 1 : 0;
     std::vector<os::Descriptor> taken;
-    while (os::Descriptor next{os::system_call(SYS_eventfd2, 0, O_CLOEXEC)})
-        taken.push_back(std::move(next));
+    while (taken.size() < vacant)
+        taken.emplace_back(os::system_call(SYS_eventfd2, 0, O_CLOEXEC));
     return taken;
 }
 

@@ -40,7 +40,7 @@ private:
 
 /// Call before the library has made its descriptors.
 void lower_descriptor_limit();
-/// Takes every free place in the process's table.
+/// Takes every free place under that limit.
 std::vector<os::Descriptor> use_up_descriptors();
 
 } // namespace devmap::stress

@@ -8,6 +8,8 @@
 #include "tools/devmap/subcommand.h"
 #include "tools/devmap/trace/chrome_trace.h"
 
+#include <fmt/core.h>
+
 #include <boost/interprocess/mapped_region.hpp>
 
 #include <unordered_map>
