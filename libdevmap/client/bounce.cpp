@@ -14,7 +14,7 @@ AddressRange addresses_of(const iovec& part) {
 
 bool is_mapped(AddressRange addresses) {
     const std::uintptr_t page = addresses.begin & ~(os::page_size() - 1);
-    return addresses.length() == 0 ||
+    return addresses.begin == addresses.end ||
            os::system_call(SYS_msync, page, addresses.end - page, MS_ASYNC) == 0;
 }
 

@@ -201,7 +201,7 @@ long remap(void* address, std::size_t old_length, std::size_t new_length, int fl
     const bool must_move =
         (flags & MREMAP_MAYMOVE) != 0 && (is_fixed || to.length() > from.length());
     const bool overlaps_target = is_fixed && to.begin < from.end && from.begin < to.end;
-    if (parts > 1 && must_move && !overlaps_target && to.length() != 0 && regions.covers(from))
+    if (parts > 1 && must_move && !overlaps_target && to.end != to.begin && regions.covers(from))
         return remap_in_parts(from, to.length(), flags, to.begin);
     return remap_whole(from, to.length(), flags, to.begin);
 }

@@ -40,7 +40,8 @@ std::optional<Area> ProcessMaps::next() {
 bool ProcessMaps::is_one_area_of(std::uint64_t daemon, AddressRange addresses) {
     std::array<char, 64> path{"/proc/self/map_files/"};
     char* dash =
-        std::to_chars(path.data() + std::strlen(path.data()), path.end(), addresses.begin, 16).ptr;
+        std::to_chars(path.data() + std::strlen(path.data()), path.end() - 1, addresses.begin, 16)
+            .ptr;
     *dash = '-';
     std::to_chars(dash + 1, path.end(), addresses.end, 16);
     std::array<char, 64> target{};

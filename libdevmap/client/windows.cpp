@@ -62,17 +62,18 @@ int close_window(const Window& window) {
         if (map_inaccessible(addresses, -1, wire::no_file) != 0)
             error = set_protection(addresses, PROT_NONE);
     };
-    if (window.inode == 0) {
-        cover(window.addresses);
-    } else if (ProcessMaps maps(0); maps.is_readable()) {
+    bool is_covered = false;
+    if (window.inode != 0) {
         // The program may have unmapped it unseen.
+        ProcessMaps maps(0);
+        is_covered = maps.is_readable();
         maps.for_each(window.addresses, [&](const Area& area) {
             if (area.inode == window.inode)
                 cover(area.addresses);
         });
-    } else {
-        cover(window.addresses);
     }
+    if (!is_covered)
+        cover(window.addresses);
     if (!window.lead.empty())
         os::system_call(SYS_munmap, window.lead.begin, window.lead.length());
     return error;

@@ -13,6 +13,7 @@ test_programs += {
   'fbdev-sim': {
     'sources': files(
       'context_test.cpp',
+      'schedule_test.cpp',
       'drawing_test.cpp',
       'frame_buffer_test.cpp',
       'queue_test.cpp',

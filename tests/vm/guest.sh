@@ -14,6 +14,7 @@ check() {
 }
 
 as_nobody() {
+    # shellcheck disable=SC2016 # The dollars are for that user's shell.
     su -m nobody -c 'exec "$0" "$@"' -- "$@"
 }
 

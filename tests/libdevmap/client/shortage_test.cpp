@@ -77,18 +77,19 @@ TEST_CASE("with no thread or descriptor to be had, the daemon's death is still j
 
 TEST_CASE("a process with a full descriptor table can fork, and so can its child", "[modes]") {
     const Unit unit;
-    CHECK(in_child([&unit] {
-              Word* word = unit.map();
-              *word = 6;
-              for (int i = 0; i < 3; ++i) {
-                  use_up_descriptors();
-                  CHECK(in_child([word] {
-                            use_up_descriptors();
-                            return in_child([word] { return static_cast<int>(*word); });
-                        }) == 6);
-              }
-              return 0;
-          }) == 0);
+    const int status = in_child([&unit] {
+        Word* word = unit.map();
+        *word = 6;
+        for (int i = 0; i < 3; ++i) {
+            use_up_descriptors();
+            CHECK(in_child([word] {
+                      use_up_descriptors();
+                      return in_child([word] { return static_cast<int>(*word); });
+                  }) == 6);
+        }
+        return 0;
+    });
+    CHECK(status == 0);
 }
 
 TEST_CASE("a child that cannot have a thread gets SIGBUS, and the log says why",
