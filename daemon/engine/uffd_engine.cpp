@@ -95,18 +95,16 @@ void UffdEngine::on_layout_event(const uffd_msg& event) {
 }
 
 void UffdEngine::apply_held_events() {
-    const std::vector<uffd_msg> events = std::exchange(held_events_, {});
+    std::vector<uffd_msg> events = std::exchange(held_events_, {});
     for (auto event = events.begin(); event != events.end(); ++event) {
         // A rebind is an unmap of the target and then a move to it from a place that we do not
-        // know.
-        const auto is_its_move = [&](const uffd_msg& later) {
-            return later.event == UFFD_EVENT_REMAP &&
-                   later.arg.remap.to == event->arg.remove.start &&
-                   layout_.find(ClientAddress{later.arg.remap.from}) == nullptr;
-        };
-        const auto next = std::next(event);
-        if (event->event == UFFD_EVENT_UNMAP && next != events.end() && is_its_move(*next))
-            event = next;
+        // know. Another thread's raw munmaps may come in between.
+        const auto move = std::find_if(event, events.end(), [&](const uffd_msg& later) {
+            return later.event == UFFD_EVENT_REMAP && later.arg.remap.to == event->arg.remove.start;
+        });
+        if (event->event == UFFD_EVENT_UNMAP && move != events.end() &&
+            layout_.find(ClientAddress{move->arg.remap.from}) == nullptr)
+            move->event = 0;
         else
             on_layout_event(*event);
     }

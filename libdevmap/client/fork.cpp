@@ -30,8 +30,12 @@ public:
     WatchedRuns watched() const { return watched_.items(); }
 
     void make(Connection& connection) {
-        if (try_to_make(connection) == EMFILE && connection.spares.give_up())
-            try_to_make(connection);
+        // The service thread may have the free place for a moment, for an order's descriptor.
+        constexpr timespec moment{.tv_nsec = 2'000'000};
+        for (int attempts = 1; try_to_make(connection) == EMFILE && attempts < 50; ++attempts) {
+            if (!connection.spares.give_up())
+                os::system_call(SYS_nanosleep, &moment, nullptr);
+        }
     }
 
     /// Why there is none, or 0.

@@ -69,10 +69,11 @@ Outcome serve_one(Connection& connection) {
 }
 
 /// An order came whose descriptor had no room, and will come again.
-void make_room(Connection& connection, bool& has_told) {
+void make_room(Connection& connection, int& failures) {
     if (connection.spares.give_up())
         return;
-    if (!std::exchange(has_told, true))
+    // A fork has the places for a moment only.
+    if (++failures == 50)
         connection.tell(wire::Trouble::no_descriptor, EMFILE);
     constexpr timespec moment{.tv_nsec = 10'000'000};
     os::system_call(SYS_nanosleep, &moment, nullptr);
@@ -93,14 +94,14 @@ void* serve(void* argument) {
     wake_all(connection.thread_is_starting);
     ::prctl(PR_SET_NAME, "devmap");
     os::ask_for_prompt_wake_ups();
-    for (bool has_told = false;;) {
+    for (int failures = 0;;) {
         switch (serve_one(connection)) {
         case Outcome::served:
-            has_told = false;
+            failures = 0;
             restock_spares(connection);
             break;
         case Outcome::lacked_descriptor:
-            make_room(connection, has_told);
+            make_room(connection, failures);
             break;
         case Outcome::ended:
             abandon(connection);

@@ -31,6 +31,8 @@ int replace_watched(AddressRange addresses, int protection, int userfaultfd, int
     if (spare < 0)
         return static_cast<int>(-spare);
     const AddressRange ready = range_of(reinterpret_cast<void*>(spare), addresses.length());
+    // The addresses may be free through a raw munmap, which the daemon must hear of first.
+    os::userfaultfd::wait_until_settled(userfaultfd);
     int error = map_watched(ready, protection, userfaultfd, memory, offset);
     if (error == 0 && os::system_call(SYS_mremap, spare, addresses.length(), addresses.length(),
                                       MREMAP_MAYMOVE | MREMAP_FIXED, addresses.begin) < 0)
@@ -103,10 +105,14 @@ public:
 
     void evict_own(const Region& region) const override { evict_own_pages(region.addresses); }
 
+    /// The target may be free through a raw munmap, whose event must not come after the move's.
+    void before_move(const Region& region) const override {
+        os::userfaultfd::wait_until_settled(region.connection->userfaultfd());
+    }
+
     // The kernel reports these.
     void withdraw(const Region& /*region*/) const override {}
     void before_unmap(const Region& /*region*/) const override {}
-    void before_move(const Region& /*region*/) const override {}
     void after_move(const Region& /*region*/) const override {}
 
     int evict(const Connection& connection, const wire::Evict& order) const override {

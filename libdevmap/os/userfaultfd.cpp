@@ -78,6 +78,11 @@ bool is_changing(int descriptor) {
     return control(descriptor, UFFDIO_COPY, &request) == EAGAIN;
 }
 
+void wait_until_settled(int descriptor) {
+    for (constexpr timespec moment{.tv_nsec = 20'000}; is_changing(descriptor);)
+        system_call(SYS_nanosleep, &moment, nullptr);
+}
+
 long install(int descriptor, std::uintptr_t address, std::size_t length) {
     uffdio_continue request{.range = {address, length}};
     const int error = control(descriptor, UFFDIO_CONTINUE, &request);

@@ -35,6 +35,8 @@ bool is_watched_once_settled(int descriptor, std::uintptr_t address, std::size_t
 
 /// Whether an munmap or mremap has happened whose caller still waits for its event to be read.
 bool is_changing(int descriptor);
+/// Returns once there is none.
+void wait_until_settled(int descriptor);
 
 /// Maps the file's pages and wakes the threads that wait for them. Returns how many bytes were
 /// mapped before the first obstacle, or that obstacle, negated, if there were none.

@@ -1,4 +1,6 @@
-// A fork beside another thread that changes the address space behind the library's back.
+// A fork, or a remap, beside another thread that changes the address space behind the library's
+// back.
+#include "drivers/stress/stress.h"
 #include "tests/libdevmap/client/rig.h"
 
 #include <atomic>
@@ -54,6 +56,39 @@ TEST_CASE("a fork beside a raw munmap harms no child, and takes no ordinary memo
 TEST_CASE("a fork beside syscall(SYS_munmap) is as safe on either engine", "[modes][timeout=180]") {
     fork_beside(
         [](void* address, std::size_t length) { return ::syscall(SYS_munmap, address, length); });
+}
+
+TEST_CASE("a mapping follows a remap while other threads make raw munmaps", "[uffd][timeout=180]") {
+    const Daemon daemon({"--driver", "stress"});
+    const int node = ::devmap_open("stress0", O_RDWR);
+    const auto map = [node](std::size_t first) {
+        return ::devmap_mmap(nullptr, pages(1), read_write, MAP_SHARED, node,
+                             static_cast<off_t>(pages(first)));
+    };
+    Word* word = static_cast<Word*>(map(STRESS_CONTEXT_PAGES));
+    std::atomic<bool> is_done{false};
+    std::array<std::thread, 3> churners;
+    for (std::thread& churner : churners) {
+        churner = std::thread([&] {
+            for (int turn = 0; turn < 100'000 && !is_done; ++turn) {
+                std::array<void*, 8> others{};
+                std::generate(others.begin(), others.end(), [&map] { return map(0); });
+                for (void* other : others) {
+                    ::usleep(50);
+                    os::system_call(SYS_munmap, other, pages(1));
+                }
+                ::usleep(500);
+            }
+        });
+    }
+    int followed = 0;
+    for (; followed < 500 && ::devmap_ioctl(node, STRESS_MOVE_MEMORY, nullptr) == 0; ++followed)
+        *word = *word + 1;
+    is_done = true;
+    for (std::thread& churner : churners)
+        churner.join();
+    CHECK(followed == 500);
+    CHECK(*word == 500);
 }
 
 TEST_CASE("a child made without the fork handlers never waits for a lock that it copied",
