@@ -104,6 +104,14 @@ TEST_CASE("stress fails if its daemon dies") {
 TEST_CASE("stress that is killed leaves no process running") {
     Command command(stress({"--seconds", "30"}));
     daemon_of(command);
+    // The hard case is a client's child that is stopped at that moment.
+    REQUIRE(eventually([&] {
+        for (const pid_t client : children_of(command.pid())) {
+            if (::getsid(client) != client && !children_of(client).empty())
+                return ::kill(-client, SIGSTOP) == 0;
+        }
+        return false;
+    }));
     command.signal(SIGKILL);
     command.wait();
     CHECK(eventually([] {

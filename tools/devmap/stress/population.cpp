@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <csignal>
 
+#include <fcntl.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -22,6 +23,11 @@ Population::Population(Ledger& ledger, unsigned clients, std::uint64_t seed,
     // A child that outlives its parent becomes ours to reap.
     if (::prctl(PR_SET_CHILD_SUBREAPER, 1) != 0)
         os::fail("cannot adopt the clients' children");
+    std::array<int, 2> ends{};
+    if (::pipe2(ends.data(), O_CLOEXEC) != 0)
+        os::fail("cannot create a pipe");
+    lifeline_out_ = os::Descriptor(ends[0]);
+    lifeline_in_ = os::Descriptor(ends[1]);
     for (unsigned number = 0; number < clients; ++number)
         clients_.emplace_back(random_.next());
 }
@@ -62,6 +68,7 @@ void Population::start(Client& client, unsigned number) {
     ::setpgid(leader, 0);
     if (leader == 0) {
         ::prctl(PR_SET_PDEATHSIG, SIGKILL);
+        hold_lifeline();
         if (!engines_.empty())
             ::setenv("DEVMAP_ENGINE", engines_[number % engines_.size()].c_str(), 1);
         try {
@@ -79,6 +86,20 @@ void Population::start(Client& client, unsigned number) {
     if (client.random.one_in(3))
         client.kill_at = client.born + milliseconds(client.random.below(longest_life.count() / 2));
     ledger_.count(Event::process);
+}
+
+/// In a new client. The signal at the parent's death does not reach its children, and one that was
+/// stopped then would stay for ever.
+void Population::hold_lifeline() {
+    // Each open of the pipe has an owner of its own. This one stays open as long as the group
+    // lasts.
+    const int own =
+        ::open(fmt::format("/proc/self/fd/{}", lifeline_out_.get()).c_str(), O_RDONLY | O_NONBLOCK);
+    ledger_.require(own >= 0 && ::fcntl(own, F_SETSIG, SIGKILL) == 0 &&
+                        ::fcntl(own, F_SETOWN, -::getpid()) == 0 &&
+                        ::fcntl(own, F_SETFL, O_ASYNC) == 0,
+                    "the request for a signal from a pipe");
+    lifeline_in_.reset();
 }
 
 void Population::reap(Client& client, int options) {

@@ -1,6 +1,7 @@
 // Keeps a number of clients alive, stops and kills them at random, and notices those that hang.
 #pragma once
 
+#include "libdevmap/os/descriptor.h"
 #include "tools/devmap/stress/ledger.h"
 #include "tools/devmap/stress/random.h"
 
@@ -42,6 +43,7 @@ private:
     };
 
     void start(Client& client, unsigned number);
+    void hold_lifeline();
     void reap(Client& client, int options);
     void signal(const Client& client, int number);
     void watch(Client& client, unsigned number);
@@ -53,6 +55,9 @@ private:
     Clock::duration hang_limit_;
     std::vector<Client> clients_;
     Clock::time_point next_stop_;
+    /// A pipe that only this process can write to. When it closes, the kernel kills the clients.
+    os::Descriptor lifeline_in_;
+    os::Descriptor lifeline_out_;
 };
 
 } // namespace devmap::stress
