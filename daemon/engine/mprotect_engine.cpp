@@ -121,9 +121,11 @@ void MprotectEngine::retry(const core::Fault& fault) {
 }
 
 void MprotectEngine::refuse(const core::Fault& fault) {
-    OrderQueue::Question refusal(*link_.orders, wire::Refuse{.engine = wire::mprotect_engine,
-                                                             .thread = raw(fault.thread),
-                                                             .page = raw(fault.page)});
+    OrderQueue::Question refusal(
+        *link_.orders, wire::Refuse{.engine = wire::mprotect_engine,
+                                    .thread = raw(fault.thread),
+                                    .mapping = static_cast<std::uint32_t>(raw(fault.mapping)),
+                                    .page = raw(fault.page)});
     if (fiber::current_fiber() != nullptr)
         refusal.answer();
 }

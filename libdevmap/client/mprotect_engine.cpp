@@ -80,7 +80,7 @@ void end_wait(const Connection& connection, const wire::Install& order, int erro
     if (error == 0)
         return resume_thread(thread);
     connection.tell(wire::Trouble::cannot_map, error);
-    refuse_thread(thread, order.page);
+    refuse_thread(thread, order.mapping, order.page);
 }
 
 class MprotectEngine final : public Engine {
@@ -130,7 +130,7 @@ public:
     }
 
     void refuse(const Connection& /*connection*/, const wire::Refuse& order) const override {
-        refuse_thread(static_cast<pid_t>(order.thread), order.page);
+        refuse_thread(static_cast<pid_t>(order.thread), order.mapping, order.page);
     }
 
     // No window is open during a fork.

@@ -15,13 +15,20 @@ struct WaitingRoom {
     Futex answers{0};
     std::atomic<std::uint64_t> refused{0};
 
-    /// A thread that a signal handler has taken to another page must not be refused for this one.
-    static std::uint64_t key(pid_t thread, std::uint64_t page) {
-        return page / os::page_size() << 32 | static_cast<std::uint32_t>(thread);
+    /// A signal may end a wait early, and the thread then go on to another page or mapping.
+    static std::uint64_t key(pid_t thread, std::uint64_t mapping, std::uint64_t page) {
+        constexpr std::uint64_t golden_ratio = 0x9e3779b1;
+        return (mapping * golden_ratio + page / os::page_size()) << 32 |
+               static_cast<std::uint32_t>(thread);
     }
-    bool take_refusal(pid_t thread, std::uint64_t page) {
-        std::uint64_t expected = key(thread, page);
-        return refused.compare_exchange_strong(expected, 0);
+    bool take_refusal(const wire::Fault& fault) {
+        // An older daemon does not name the mapping.
+        for (const std::uint64_t mapping : {fault.mapping, std::uint64_t{0}}) {
+            std::uint64_t expected = key(static_cast<pid_t>(fault.thread), mapping, fault.offset);
+            if (refused.compare_exchange_strong(expected, 0))
+                return true;
+        }
+        return false;
     }
 };
 
@@ -95,8 +102,8 @@ bool serve_device_fault(void* address, ucontext_t& context) {
                             .protection = static_cast<std::uint32_t>(needed)};
     const std::uint32_t answers = room.answers;
     // After a stray wake-up, the refusal may have come while this thread was faulting again.
-    const bool is_asked = !room.take_refusal(thread, fault.offset) && region->mapping != 0 &&
-                          region->connection->notify(fault) == 0;
+    const bool is_asked =
+        !room.take_refusal(fault) && region->mapping != 0 && region->connection->notify(fault) == 0;
     table.unlock();
 
     if (is_asked) {
@@ -104,7 +111,7 @@ bool serve_device_fault(void* address, ucontext_t& context) {
         change_mask(SIG_SETMASK, bits_of(context.uc_sigmask));
         sleep_while(room.answers, answers);
     }
-    if (!is_asked || room.take_refusal(thread, fault.offset))
+    if (!is_asked || room.take_refusal(fault))
         refuse_own_access(address, context);
     return true;
 }
@@ -180,8 +187,8 @@ void resume_thread(pid_t thread) {
     wake_all(room.answers);
 }
 
-void refuse_thread(pid_t thread, std::uint64_t page) {
-    room_of(thread).refused = WaitingRoom::key(thread, page);
+void refuse_thread(pid_t thread, std::uint64_t mapping, std::uint64_t page) {
+    room_of(thread).refused = WaitingRoom::key(thread, mapping, page);
     resume_thread(thread);
 }
 

@@ -15,7 +15,7 @@ void catch_segv();
 
 /// These end a thread's wait in the handler: for another try, or for SIGBUS at a device offset.
 void resume_thread(pid_t thread);
-void refuse_thread(pid_t thread, std::uint64_t page);
+void refuse_thread(pid_t thread, std::uint64_t mapping, std::uint64_t page);
 void resume_all_threads();
 
 /// libc's sigaction.

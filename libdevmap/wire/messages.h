@@ -172,8 +172,9 @@ struct Refuse {
     static constexpr std::uint32_t tag = 36;
     std::uint32_t ticket;
     Engine engine;
-    std::uint64_t thread;
-    std::uint64_t page; ///< An address for the userfaultfd engine, an offset for the other.
+    std::uint32_t thread;
+    std::uint32_t mapping; ///< The low half of its number. Always 0 before minor version 2.
+    std::uint64_t page;    ///< An address for the userfaultfd engine, an offset for the other.
 };
 
 /// Answers Inspect. Carries a file with the answer in it.

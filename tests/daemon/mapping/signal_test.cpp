@@ -63,6 +63,28 @@ bool reaches_handler(Word* word) {
     return false;
 }
 
+TEST_CASE("a refusal that its thread no longer waits for is not taken for another mapping's",
+          "[mprotect]") {
+    Rig rig;
+    script(rig.panel.on_access,
+           {Do(PROBE_SLEEP).first_time(), PROBE_LOAD, Do(PROBE_RETURN, EIO).first_time()});
+    User user;
+    const Area left = user.map(0, 1);
+    const Area same_offset = user.map(0, 1);
+    const Area other = user.map(1, 1);
+    const auto reading = user.start([=] {
+        install(SIGUSR1, escape_plainly);
+        return sigsetjmp(escape, 1) == 0 ? *left[0] : -1;
+    });
+    rig.awaits("sleep");
+    ::kill(user.pid(), SIGUSR1);
+    CHECK(reading.get() == -1);
+    rig.perform(Do(PROBE_WAKE));
+    // Orders are carried out in turn, so the refusal has arrived once this access is over.
+    CHECK(user.run([=] { return fault_of_read(other[0]).signal; }) == 0);
+    CHECK(user.run([=] { return fault_of_read(same_offset[0]).signal; }) == 0);
+}
+
 TEST_CASE("a fault keeps errno", "[modes]") {
     Rig rig;
     User user;

@@ -147,7 +147,7 @@ TEST_CASE("a client that has no /proc forks, follows remaps, and outlives the da
     }
     daemon.end_with(SIGKILL);
     CHECK(eventually([&] { return program.read_signal(program.area[0]) == SIGBUS; }));
-    CHECK(program.read_signal(memory) == SIGBUS);
+    CHECK(eventually([&] { return program.read_signal(memory) == SIGBUS; }));
 }
 
 } // namespace

@@ -42,6 +42,12 @@ Population::~Population() {
 }
 
 void Population::tend() {
+    // If the whole machine has stood still, as a virtual one may, that is no client's hang.
+    const Clock::duration pause = Clock::now() - last_tended_;
+    last_tended_ += pause;
+    for (Client& client : clients_)
+        client.born += pause > longest_life ? pause : Clock::duration();
+
     for (unsigned number = 0; number < clients_.size(); ++number) {
         Client& client = clients_[number];
         reap(client, WNOHANG);

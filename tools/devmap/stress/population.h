@@ -55,6 +55,7 @@ private:
     Clock::duration hang_limit_;
     std::vector<Client> clients_;
     Clock::time_point next_stop_;
+    Clock::time_point last_tended_ = Clock::now();
     /// A pipe that only this process can write to. When it closes, the kernel kills the clients.
     os::Descriptor lifeline_in_;
     os::Descriptor lifeline_out_;
