@@ -269,17 +269,21 @@ TEST_CASE("a system call whose access is refused fails, after a signal too, and 
     }
 }
 
-TEST_CASE("each refused access asks the driver once", "[modes]") {
+TEST_CASE("each refused access asks the driver once", "[modes][timeout=180]") {
     Rig rig;
     script(rig.panel.on_access, {Do(PROBE_RETURN, EIO)});
     User user;
     const Area area = user.map(0, 1);
-    const int refusals = user.run([area] {
-        int count = 0;
-        for (int i = 0; i < 1000; ++i)
-            count += fault_of_read(area[0]).signal == SIGBUS ? 1 : 0;
-        return count;
-    });
+    int refusals = 0;
+    // In rounds, since a step that takes as long as all would under emulation counts as a hang.
+    for (int round = 0; round < 10; ++round) {
+        refusals += user.run([area] {
+            int count = 0;
+            for (int i = 0; i < 100; ++i)
+                count += fault_of_read(area[0]).signal == SIGBUS ? 1 : 0;
+            return count;
+        });
+    }
     CHECK(refusals == 1000);
     CHECK(rig.panel.on_access.actions[0].runs == 1000);
 }
