@@ -71,6 +71,7 @@ void for_each_connection(auto visit) {
 void before_fork() {
     Library& library = Library::get();
     const SignalBits old_mask = SignalsBlocked::block();
+    library.let_service_go_first();
     library.layout_lock.lock();
     mask_before_fork = old_mask;
     for_each_connection([](Connection& connection, Bequest& bequest) {

@@ -18,6 +18,20 @@ Library& Library::get() {
     return library;
 }
 
+bool Library::try_layout_lock_for_order() {
+    const bool is_taken = layout_lock.try_lock();
+    if (order_wants_layout_.exchange(is_taken ? 0 : 1) == 1 && is_taken)
+        wake_all(order_wants_layout_);
+    return is_taken;
+}
+
+void Library::let_service_go_first() {
+    // The order may never come again.
+    constexpr timespec patience{.tv_nsec = 20'000'000};
+    if (order_wants_layout_ == 1 && !sleep_while(order_wants_layout_, 1, &patience))
+        order_wants_layout_ = 0;
+}
+
 RegionTable& Library::regions() {
     if (table == nullptr)
         table = new (table_storage.data()) RegionTable;

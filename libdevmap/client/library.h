@@ -31,6 +31,12 @@ public:
     SharedMutex table_lock;
     std::atomic<std::uint64_t> last_mapping{0};
 
+    /// For the service thread, which may not wait for the layout lock. If it fails, the daemon
+    /// sends the order again, and meanwhile `let_service_go_first` keeps the lock free.
+    bool try_layout_lock_for_order();
+    /// Before the layout lock is taken. Threads that map without a pause would starve a rebind.
+    void let_service_go_first();
+
     /// Call with table_lock held.
     RegionTable& regions();
     /// Call with table_lock held exclusively.
@@ -46,12 +52,16 @@ public:
     bool is_own() const { return process_ == ::getpid(); }
     /// As `!is_own()`, but false before anything has been mapped.
     bool is_a_parents() const { return process_ != 0 && !is_own(); }
-    void follow_fork() { process_ = ::getpid(); }
+    void follow_fork() {
+        process_ = ::getpid();
+        order_wants_layout_ = 0;
+    }
     /// Before the first mapping, with both locks held. Forgets what a parent has left in the table.
     void take_possession();
 
 private:
     std::atomic<pid_t> process_{0};
+    Futex order_wants_layout_{0};
     // Bounds of every region that there has been.
     std::atomic<std::uintptr_t> lowest_{UINTPTR_MAX};
     std::atomic<std::uintptr_t> highest_{0};
@@ -59,8 +69,15 @@ private:
 
 /// Holds the layout lock.
 class LayoutChange {
+public:
+    LayoutChange() {
+        Library::get().let_service_go_first();
+        guard_.lock();
+    }
+
+private:
     SignalsBlocked blocked_;
-    std::lock_guard<SharedMutex> guard_{Library::get().layout_lock};
+    std::unique_lock<SharedMutex> guard_{Library::get().layout_lock, std::defer_lock};
 };
 
 /// Holds the table lock exclusively.

@@ -16,8 +16,10 @@ int rebind(const Connection& connection, const wire::Rebind& order, const os::De
     if (!memory && order.file_offset != wire::no_file)
         return memory.error();
     // The lock's holder may be waiting for a driver that is waiting for this thread.
-    const std::unique_lock layout(Library::get().layout_lock, std::try_to_lock);
-    return layout ? Engine::with_id(order.engine).rebind(connection, order, memory.get()) : EAGAIN;
+    if (!Library::get().try_layout_lock_for_order())
+        return EAGAIN;
+    const std::lock_guard layout(Library::get().layout_lock, std::adopt_lock);
+    return Engine::with_id(order.engine).rebind(connection, order, memory.get());
 }
 
 enum class Outcome { served, lacked_descriptor, rested, ended };

@@ -61,7 +61,7 @@ TEST_CASE("a fork beside syscall(SYS_munmap) is as safe on either engine", "[mod
 TEST_CASE("a mapping follows a remap while other threads make raw munmaps", "[uffd][timeout=180]") {
     const Daemon daemon({"--driver", "stress"});
     const int node = ::devmap_open("stress0", O_RDWR);
-    const auto map = [node](std::size_t first) {
+    const auto map = [node](int first) {
         return ::devmap_mmap(nullptr, pages(1), read_write, MAP_SHARED, node,
                              static_cast<off_t>(pages(first)));
     };
