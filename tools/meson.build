@@ -18,6 +18,7 @@ devmap_tool = executable(
   'devmap/bench/card.cpp',
   'devmap/bench/catalogue.cpp',
   'devmap/bench/command.cpp',
+  'devmap/bench/contention.cpp',
   'devmap/bench/crowd.cpp',
   'devmap/bench/designs.cpp',
   'devmap/bench/device.cpp',

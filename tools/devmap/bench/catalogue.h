@@ -16,14 +16,19 @@ inline bool is_more_better(Unit unit) {
 
 enum class Statistic { median, p99 };
 
+/// The worst score that will do, on each engine.
+struct Targets {
+    std::optional<double> uffd;
+    std::optional<double> mprotect = uffd;
+};
+
 /// A row's score is the product's statistic, divided by the baseline's if there is one.
 struct Row {
     const char* name;
     Unit unit;
     /// The series to compare with, or nullptr.
     const char* baseline;
-    /// The worst score that will do on the userfaultfd engine.
-    std::optional<double> target = {};
+    Targets targets = {};
     const char* product = "devmap";
     Statistic statistic = Statistic::median;
 };

@@ -12,9 +12,12 @@ Findings measure_spinning_switch(Effort effort);
 Findings measure_paused_switch(Effort effort);
 Findings measure_one_core_switch(Effort effort);
 Findings measure_crowded_switch(Effort effort);
+Findings measure_turns(Effort effort);
 
 // owner.cpp
 Findings measure_owner(Effort effort);
+
+// contention.cpp
 Findings measure_busy_clients(Effort effort);
 
 // unloading.cpp

@@ -1,4 +1,5 @@
-// How fast a client runs while it has the device: alone, and among busy rivals.
+// How fast a client runs while it has the device to itself.
+#include "tools/devmap/bench/counting.h"
 #include "tools/devmap/bench/designs.h"
 #include "tools/devmap/bench/experiments.h"
 #include "tools/devmap/bench/worker.h"
@@ -6,7 +7,6 @@
 
 #include <atomic>
 #include <csignal>
-#include <numeric>
 #include <thread>
 
 #include <linux/filter.h>
@@ -16,23 +16,6 @@
 
 namespace devmap::tools::bench {
 namespace {
-
-constexpr int words_in_pass = 512;
-/// A load and a store for each word.
-constexpr double accesses_in_pass = 2 * words_in_pass;
-
-/// Adds one to each word, `passes` times. There is one copy of the code, whatever the memory.
-[[gnu::noinline]] void count_up(volatile Word* registers, int passes) {
-    for (int pass = 0; pass < passes; ++pass) {
-        for (int i = 0; i < words_in_pass; ++i)
-            registers[i] = registers[i] + 1;
-    }
-}
-
-void expect_count(const volatile Word* registers, Word passes) {
-    for (int i = 0; i < words_in_pass; ++i)
-        expect("a counter in the registers", registers[i], passes);
-}
 
 /// The time of one access, again and again.
 Samples time_accesses(volatile Word* registers, int samples) {
@@ -104,98 +87,6 @@ std::optional<int> count_system_calls(const std::function<void()>& action) {
     return stage == done && calls > 0 ? std::optional(calls - 1) : std::nullopt;
 }
 
-/// Clients that count up in their contexts as fast as they can.
-class BusyClients {
-public:
-    /// Through devmap, or else under the lock of `device`.
-    BusyClients(int count, const LockedDevice* device) : count_(count) {
-        for (int seat = 0; seat < count; ++seat) {
-            clients_.emplace_back([&](const Worker::Serve& serve) {
-                if (device)
-                    serve([&](int) { return work_under_lock(*device, seat); });
-                const Context context;
-                serve([&](int) { return work(context.registers(), seat); });
-            });
-        }
-    }
-
-    /// Each client's accesses per second, over `window`, once all are under way.
-    Samples rates(Clock::duration window) {
-        board_->is_running = true;
-        for (const Worker& client : clients_)
-            client.start();
-        std::this_thread::sleep_for(window / 10);
-        const auto start = Clock::now();
-        const Samples before = passes();
-        std::this_thread::sleep_for(window);
-        Samples rates = passes();
-        const double time = seconds_since(start);
-        board_->is_running = false;
-        for (int seat = 0; seat < count_; ++seat) {
-            clients_[seat].finish();
-            rates[seat] = (rates[seat] - before[seat]) * accesses_in_pass / time;
-        }
-        return rates;
-    }
-
-    static constexpr int most = 8;
-    static constexpr auto hold = 1000us;
-
-private:
-    struct Board {
-        std::atomic<bool> is_running;
-        struct alignas(128) {
-            std::atomic<Word> passes;
-        } seats[most];
-    };
-
-    Samples passes() const {
-        Samples passes(count_);
-        for (int seat = 0; seat < count_; ++seat)
-            passes[seat] = static_cast<double>(board_->seats[seat].passes);
-        return passes;
-    }
-
-    void take_step(volatile Word* registers, int seat) const {
-        constexpr int passes_in_step = 16;
-        count_up(registers, passes_in_step);
-        board_->seats[seat].passes += passes_in_step;
-    }
-
-    Samples work(volatile Word* registers, int seat) const {
-        while (board_->is_running)
-            take_step(registers, seat);
-        expect_count(registers, board_->seats[seat].passes);
-        return {};
-    }
-
-    Samples work_under_lock(const LockedDevice& device, int seat) const {
-        while (board_->is_running) {
-            volatile Word* registers = device.lock(seat);
-            for (const auto end = Clock::now() + hold; Clock::now() < end;)
-                take_step(registers, seat);
-            expect_count(registers, board_->seats[seat].passes);
-            device.unlock();
-        }
-        return {};
-    }
-
-    int count_;
-    Shared<Board> board_;
-    std::vector<Worker> clients_;
-};
-
-double sum(const Samples& rates) {
-    return std::accumulate(rates.begin(), rates.end(), 0.0);
-}
-
-/// Jain's index: 1 if all are equal, and 1/n if one has everything.
-double fairness(const Samples& rates) {
-    const double squares = std::inner_product(rates.begin(), rates.end(), rates.begin(), 0.0);
-    return squares > 0 ? sum(rates) * sum(rates) / (static_cast<double>(rates.size()) * squares)
-                       : 0;
-}
-
 } // namespace
 
 Findings measure_owner(Effort effort) {
@@ -238,28 +129,6 @@ Findings measure_owner(Effort effort) {
         findings.add("system calls", calls);
     else
         findings.obstacles["system calls"] = "seccomp, which counts them, is not available";
-    return findings;
-}
-
-Findings measure_busy_clients(Effort effort) {
-    const PrivateDaemon daemon = start_bench_device(
-        os::page_size(), ",hold_us=" + std::to_string(BusyClients::hold.count()));
-    const LockedDevice device(BusyClients::most);
-    BusyClients together(BusyClients::most, nullptr);
-    BusyClients alone(1, nullptr);
-    BusyClients locking(BusyClients::most, &device);
-
-    const std::chrono::milliseconds window(effort.pick(160, 20));
-    Findings findings;
-    effort.repeat(4s, [&] {
-        const Samples shares = together.rates(window);
-        findings.add("devmap", {sum(shares)});
-        findings.add("fairness", {fairness(shares)});
-        findings.add("1 client", alone.rates(window));
-        const Samples locked_shares = locking.rates(window);
-        findings.add("mutex", {sum(locked_shares)});
-        findings.add("mutex fairness", {fairness(locked_shares)});
-    });
     return findings;
 }
 

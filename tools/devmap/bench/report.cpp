@@ -31,7 +31,7 @@ double Result::score() const {
 }
 
 std::optional<double> Result::target() const {
-    return engine == "uffd" ? row->target : std::nullopt;
+    return engine == "uffd" ? row->targets.uffd : row->targets.mprotect;
 }
 
 std::optional<bool> Result::is_met() const {

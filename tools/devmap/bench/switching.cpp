@@ -1,32 +1,16 @@
 // What it costs to take the device from another client.
-#include "common/error.h"
 #include "tools/devmap/bench/crowd.h"
 #include "tools/devmap/bench/experiments.h"
+#include "tools/devmap/bench/one_core.h"
 #include "tools/devmap/bench/turns.h"
 
-#include <sched.h>
+#include <atomic>
+#include <climits>
+
+#include <linux/futex.h>
 
 namespace devmap::tools::bench {
 namespace {
-
-/// Keeps this process, and all that it starts meanwhile, on the processor that it is on.
-class OneCore {
-public:
-    OneCore() {
-        cpu_set_t one;
-        CPU_ZERO(&one);
-        CPU_SET(::sched_getcpu(), &one);
-        if (::sched_getaffinity(0, sizeof before_, &before_) != 0 ||
-            ::sched_setaffinity(0, sizeof one, &one) != 0)
-            os::fail("cannot keep to one processor");
-    }
-    OneCore(const OneCore&) = delete;
-    OneCore& operator=(const OneCore&) = delete;
-    ~OneCore() { ::sched_setaffinity(0, sizeof before_, &before_); }
-
-private:
-    cpu_set_t before_{};
-};
 
 int turns_in_round(Effort effort) {
     return effort.pick(200, 5);
@@ -37,10 +21,63 @@ Findings against_floor(Effort effort, Handover handover, int turns) {
         return {.obstacles = {{"floor", obstacle}}};
     const PrivateDaemon daemon = start_bench_device(os::page_size());
     Turns product(through_devmap(daemon), handover);
-    Turns floor(bare_userfaultfd(Turns::seats), handover);
+    const auto floor = start_floor();
     return effort.alternate(1500ms,
-                            {product.contender("devmap", turns), floor.contender("floor", turns)});
+                            {product.contender("devmap", turns), floor->contender("floor", turns)});
 }
+
+/// Clients that are all let loose at once, and make one access each.
+class Stampede {
+public:
+    explicit Stampede(int size)
+        : size_(size), clients_(start_crowd(size, [this](const Worker::Serve& serve) {
+              const Context context;
+              Word stamp = 0;
+              serve([&](int rounds) {
+                  for (int round = 0; round < rounds; ++round, ++stamp)
+                      take_turn(context, stamp);
+                  return Samples{};
+              });
+          })) {
+        for (const Worker& client : clients_)
+            client.start(INT_MAX);
+    }
+
+    /// The time until the last has had its turn.
+    Samples run() const {
+        const double time = seconds_for([this] {
+            gate_->waiting = size_;
+            ++gate_->round;
+            os::system_call(SYS_futex, &gate_->round, FUTEX_WAKE, INT_MAX);
+            gate_->all_served.wait();
+        });
+        expect("the number of wrong stamps", gate_->wrong, 0);
+        return {time};
+    }
+
+private:
+    struct Gate {
+        std::atomic<std::uint32_t> round;
+        std::atomic<int> waiting;
+        std::atomic<int> wrong;
+        Semaphore all_served;
+    };
+
+    void take_turn(const Context& context, Word stamp) const {
+        while (gate_->round == stamp)
+            os::system_call(SYS_futex, &gate_->round, FUTEX_WAIT, stamp, nullptr);
+        const Word found = stamp_registers(context.registers(), stamp + 1);
+        if (found != stamp)
+            ++gate_->wrong;
+        if (--gate_->waiting == 0)
+            gate_->all_served.post();
+    }
+
+    int size_;
+    Shared<Gate> gate_;
+    PrivateDaemon daemon_ = start_bench_device(os::page_size());
+    std::vector<Worker> clients_;
+};
 
 } // namespace
 
@@ -55,10 +92,9 @@ Findings measure_switch(Effort effort) {
                            mutex.contender("mutex", turns), product.contender("devmap", turns)};
 
     const std::string obstacle = userfaultfd_obstacle();
-    std::optional<Turns> floor;
-    if (obstacle.empty())
-        contenders.push_back(
-            floor.emplace(bare_userfaultfd(Turns::seats)).contender("floor", turns));
+    const auto floor = obstacle.empty() ? start_floor() : nullptr;
+    if (floor)
+        contenders.push_back(floor->contender("floor", turns));
     Findings findings = effort.alternate(4s, contenders);
     if (!floor)
         findings.obstacles["floor"] = obstacle;
@@ -83,6 +119,7 @@ Findings measure_crowded_switch(Effort effort) {
     if (const std::string obstacle = crowd_obstacle(idle_clients); !obstacle.empty())
         return {.obstacles = {{"devmap", obstacle}}};
 
+    const OneCore pinned;
     const PrivateDaemon quiet_daemon = start_bench_device(os::page_size());
     const PrivateDaemon crowded_daemon = start_bench_device(os::page_size());
     Turns quiet(through_devmap(quiet_daemon));
@@ -95,6 +132,16 @@ Findings measure_crowded_switch(Effort effort) {
     const int turns = turns_in_round(effort);
     return effort.alternate(
         2s, {crowded.contender("devmap", turns), quiet.contender("2 clients", turns)});
+}
+
+Findings measure_turns(Effort effort) {
+    const int clients = effort.pick(1000, 20);
+    if (const std::string obstacle = crowd_obstacle(clients + clients / 10); !obstacle.empty())
+        return {.obstacles = {{"devmap", obstacle}}};
+    const Stampede few(clients / 10);
+    const Stampede many(clients);
+    return effort.alternate(
+        2s, {{"devmap", [&] { return many.run(); }}, {"a tenth", [&] { return few.run(); }}});
 }
 
 } // namespace devmap::tools::bench

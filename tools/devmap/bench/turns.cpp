@@ -1,5 +1,7 @@
 #include "tools/devmap/bench/turns.h"
 
+#include "tools/devmap/bench/one_core.h"
+
 #include <thread>
 
 namespace devmap::tools::bench {
@@ -45,6 +47,11 @@ Samples Turns::play(int seat, int turns) {
         turn_of_->at((seat + 1) % seats).post();
     }
     return {times.begin() + 1, times.end() - 1};
+}
+
+std::unique_ptr<Turns> start_floor() {
+    const OneCore pinned;
+    return std::make_unique<Turns>(bare_userfaultfd(Turns::seats));
 }
 
 } // namespace devmap::tools::bench

@@ -33,4 +33,9 @@ private:
     std::vector<Worker> clients_;
 };
 
+/// The floor: bare userfaultfd round trips, with clients and handler on one core. Unpinned, they
+/// take one of two very different times as the scheduler places them, and the slow one flatters any
+/// rival.
+std::unique_ptr<Turns> start_floor();
+
 } // namespace devmap::tools::bench
