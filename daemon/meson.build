@@ -67,6 +67,7 @@ ddi = static_library(
   dependencies: common,
 )
 
+mailbox_reader_sources = files('engine/mailbox_reader.cpp')
 driver_option_sources = files('core/number.cpp', 'server/driver_option.cpp')
 
 devmapd = executable(
@@ -75,6 +76,8 @@ devmapd = executable(
   'engine/engines.cpp',
   'engine/evictor.cpp',
   'engine/lease_check.cpp',
+  'engine/mailbox.cpp',
+  'engine/mailbox_reader.cpp',
   'engine/mprotect_engine.cpp',
   'engine/order_queue.cpp',
   'engine/page_mover.cpp',
@@ -82,6 +85,7 @@ devmapd = executable(
   'engine/proc_thread_watch.cpp',
   'engine/uffd_engine.cpp',
   'fiber/fiber.cpp',
+  'fiber/poller.cpp',
   'fiber/scheduler.cpp',
   'os/device_file.cpp',
   'os/device_memory.cpp',

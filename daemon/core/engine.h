@@ -16,10 +16,27 @@ struct Fault {
     MappingId mapping{};
     DeviceOffset page{};
     AccessKind kind = AccessKind::read;
-    ClientAddress address{}; ///< For an engine that deals in addresses.
+    ClientAddress address{};  ///< For an engine that deals in addresses.
+    std::uint64_t ticket = 0; ///< For one that answers each fault by itself, and only once.
 };
 
 enum class Attempt { done, not_yet, failed };
+
+/// Tells whether a client's threads get to run.
+class ThreadWatch {
+public:
+    struct Sample {
+        std::uint64_t runs = 0; ///< How often the thread has been given a processor.
+        Duration run_time{};
+    };
+    enum class State { runnable, asleep, stopped };
+
+    virtual ~ThreadWatch() = default;
+    /// Nothing where the system does not tell.
+    virtual std::optional<Sample> sample(ThreadId thread) = 0;
+    /// Much slower than `sample`. A thread that has gone counts as stopped.
+    virtual State state(ThreadId thread) = 0;
+};
 
 /// One way of making pages valid and invalid, in one client.
 class Engine {
@@ -54,6 +71,14 @@ public:
     /// Puts the handle's present backing behind the faulting page, if not more. Sleeps.
     virtual Attempt rebind(const Fault& fault, Handle& handle) = 0;
 
+    /// The fault will have to wait for long, or is about to be served after such a wait.
+    virtual void put_to_sleep(const Fault& fault) = 0;
+    virtual void rouse(const Fault& fault) = 0;
+    /// How long before its turn a thread is best roused. Zero if that would gain nothing.
+    virtual Duration head_start() const = 0;
+    /// Tells when the thread has gone on from this fault.
+    virtual std::shared_ptr<ThreadWatch> watch(const Fault& fault) = 0;
+
     /// Has the thread try its access again.
     virtual void retry(const Fault& fault) = 0;
     /// Ends the thread's wait with SIGBUS. On a fiber, sleeps until that is done.
@@ -69,22 +94,6 @@ public:
 
 protected:
     ~EngineListener() = default;
-};
-
-/// Tells whether a client's threads get to run.
-class ThreadWatch {
-public:
-    struct Sample {
-        std::uint64_t runs = 0; ///< How often the thread has been given a processor.
-        Duration run_time{};
-    };
-    enum class State { runnable, asleep, stopped };
-
-    virtual ~ThreadWatch() = default;
-    /// Nothing where the system does not tell.
-    virtual std::optional<Sample> sample(ThreadId thread) = 0;
-    /// Much slower than `sample`. A thread that has gone counts as stopped.
-    virtual State state(ThreadId thread) = 0;
 };
 
 } // namespace devmap::core

@@ -29,8 +29,7 @@ Handle Handle::piece(PageRange part) const {
                 .address = address + (part.begin - pages.begin),
                 .backing = backing,
                 .hold = hold,
-                .stale = stale.within(part),
-                .file = file};
+                .stale = stale.within(part)};
     made.backing.offset = memory_offset(part.begin);
     return made;
 }
@@ -38,14 +37,6 @@ Handle Handle::piece(PageRange part) const {
 void Handle::remap(Backing other) {
     backing = std::move(other);
     valid = {};
-    stale.add(pages);
-    ++rebindings;
-}
-
-void Handle::follow_file(const std::shared_ptr<void>& token) {
-    if (file == token)
-        return;
-    file = token;
     stale.add(pages);
     ++rebindings;
 }

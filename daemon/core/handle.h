@@ -32,14 +32,11 @@ struct Handle {
 
     PageSet valid;
     PageSet installed;
-    /// Pages where the client still maps the wrong file: the backing from before a remap, or the
-    /// file from before the memory moved to a new one. They must be *rebound* before they are
-    /// installed.
+    /// Pages where the client still maps the backing from before a remap. They must be *rebound*
+    /// before they are installed.
     PageSet stale;
     /// How often all pages have gone stale.
     std::uint64_t rebindings = 0;
-    /// The memory's file token at the last `follow_file`.
-    std::shared_ptr<void> file;
     /// Evictions in progress. No page is installed meanwhile, because an eviction ends by recording
     /// that its pages are not installed.
     int evictions = 0;
@@ -59,8 +56,6 @@ struct Handle {
     Handle piece(PageRange part) const;
     /// Changes the backing. The caller has evicted every page.
     void remap(Backing other);
-    /// Notes which file the memory is in now.
-    void follow_file(const std::shared_ptr<void>& token);
 };
 
 } // namespace devmap::core

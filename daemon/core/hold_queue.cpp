@@ -6,6 +6,7 @@ namespace devmap::core {
 
 void HoldQueue::enqueue(Request& request) {
     requests_.push_back(request);
+    by_process_.insert(request);
     // The thread has run, and has had its share of returns.
     if (grace_ && grace_->belongs_to(request) && grace_->returns == max_returns)
         grace_.reset();
@@ -19,7 +20,7 @@ HoldQueue::Request* HoldQueue::admit(Instant now) {
         return nullptr;
 
     const bool passes_others = request != &requests_.front();
-    request->unlink();
+    cancel(*request);
     running_ = Turn{.process = request->process,
                     .thread = request->thread,
                     .returns = grace_ && passes_others ? grace_->returns + 1 : 0,
@@ -53,18 +54,17 @@ std::optional<Instant> HoldQueue::hold_end(Instant now) const {
 }
 
 HoldQueue::Request* HoldQueue::returning() {
+    const auto [first, last] = by_process_.equal_range(grace_->process);
     const auto found =
-        std::find_if(requests_.begin(), requests_.end(),
-                     [this](const Request& each) { return grace_->belongs_to(each); });
-    return found != requests_.end() && grace_->returns < max_returns ? &*found : nullptr;
+        std::find_if(first, last, [this](const Request& each) { return grace_->belongs_to(each); });
+    return found != last && grace_->returns < max_returns ? &*found : nullptr;
 }
 
 HoldQueue::Request* HoldQueue::next_in_line(Instant now) {
-    const bool is_held = hold_end(now).has_value();
-    const auto found = std::find_if(requests_.begin(), requests_.end(), [&](const Request& each) {
-        return !is_held || each.process == holder_;
-    });
-    return found != requests_.end() ? &*found : nullptr;
+    if (!hold_end(now))
+        return requests_.empty() ? nullptr : &requests_.front();
+    const auto [first, last] = by_process_.equal_range(*holder_);
+    return first != last ? &*first : nullptr;
 }
 
 } // namespace devmap::core

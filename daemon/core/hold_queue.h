@@ -3,6 +3,7 @@
 #include "daemon/core/units.h"
 
 #include <boost/intrusive/list.hpp>
+#include <boost/intrusive/set.hpp>
 
 namespace devmap::core {
 
@@ -19,12 +20,14 @@ namespace devmap::core {
 /// One instruction can need several pages, so the thread itself may come back a few times.
 class HoldQueue {
 public:
+    using AutoUnlink = boost::intrusive::link_mode<boost::intrusive::auto_unlink>;
+
     /// Leaves the queue when it is admitted, cancelled or destroyed.
-    struct Request : boost::intrusive::list_base_hook<
-                         boost::intrusive::link_mode<boost::intrusive::auto_unlink>> {
+    struct Request : boost::intrusive::list_base_hook<AutoUnlink> {
         Request(ProcessId process, ThreadId thread) : process(process), thread(thread) {}
         ProcessId process;
         ThreadId thread;
+        boost::intrusive::set_member_hook<AutoUnlink> among_own;
     };
     using Requests = boost::intrusive::list<Request, boost::intrusive::constant_time_size<false>>;
 
@@ -32,7 +35,10 @@ public:
     static constexpr int max_returns = 3;
 
     void enqueue(Request& request);
-    static void cancel(Request& request) { request.unlink(); }
+    static void cancel(Request& request) {
+        request.unlink();
+        request.among_own.unlink();
+    }
 
     /// The request whose switch may start now, if any. `succeed` or `fail` must follow.
     Request* admit(Instant now);
@@ -64,10 +70,21 @@ private:
         }
     };
 
+    struct ProcessOf {
+        using type = ProcessId;
+        ProcessId operator()(const Request& request) const { return request.process; }
+    };
+
     Request* returning();
     Request* next_in_line(Instant now);
 
     Requests requests_;
+    /// The same, so that finding a process's own does not take longer as the queue grows.
+    boost::intrusive::multiset<
+        Request,
+        boost::intrusive::member_hook<Request, decltype(Request::among_own), &Request::among_own>,
+        boost::intrusive::key_of_value<ProcessOf>, boost::intrusive::constant_time_size<false>>
+        by_process_;
     std::optional<Turn> running_;
     std::optional<Turn> grace_;
     std::optional<ProcessId> holder_;

@@ -24,15 +24,18 @@ public:
     bool catch_up();
     std::vector<AddressRange> fork(Engines& childs);
 
-    // Faults come as notices on the connection, and as events on a descriptor that the client
-    // sends.
+    // Faults come in a mailbox, as events on a descriptor, and from an old library as notices.
 
+    bool add_mailbox(os::Descriptor file) { return mprotect_->add_mailbox(std::move(file)); }
+    void read_mailbox() {
+        mprotect_->attend();
+        mprotect_->poll();
+    }
     void on_notice(const wire::Fault& notice) { mprotect_->on_notice(notice); }
     /// Returns false if it is no userfaultfd, or the client's second.
     bool start_events(os::Descriptor userfaultfd, bool sees_unmaps);
     int event_descriptor() const { return uffd_->descriptor(); }
-    using Events = UffdEngine::Events;
-    Events read_events() { return uffd_->read_events(); }
+    bool read_events() { return uffd_->read_events(); }
     /// Call once the client is gone.
     void stop_events() { uffd_->stop(); }
 

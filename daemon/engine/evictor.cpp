@@ -39,23 +39,7 @@ bool Evictor::evict_everywhere(const core::Handle& handle, PageRange pages, Inst
         if (!has_left)
             return false;
     }
-    if (should_leave_crowd(handle))
-        return mover_.move(*memory, {0, os::round_up_to_page(memory->bytes().size())},
-                           PageMover::To::new_file);
-    return mover_.move(*memory, range, PageMover::To::same_file);
-}
-
-bool Evictor::should_leave_crowd(const core::Handle& unloaded) {
-    const os::DeviceMemory& memory = *unloaded.backing.memory;
-    const auto size = static_cast<std::size_t>(memory.file_token().use_count());
-    if (size < core::Crowd::least || memory.bytes().size() > capacity())
-        return false;
-    // Entries outlive their memory, and losing one only delays a move.
-    constexpr std::size_t max_crowds = 64;
-    if (crowds_.size() > max_crowds)
-        crowds_.clear();
-    return crowds_[&memory].is_mostly_idle(&unloaded, size) &&
-           find_bystander(memory, 0, os::round_up_to_page(memory.bytes().size())) == nullptr;
+    return mover_.move(*memory, range);
 }
 
 const Evictor::Bystander* Evictor::find_bystander(const os::DeviceMemory& memory,

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "daemon/core/crowd.h"
 #include "daemon/core/engine.h"
 #include "daemon/engine/page_mover.h"
 
@@ -18,10 +17,6 @@ class MprotectEngine;
 /// A punch leaves a hole for an instant. A userfaultfd client that touches it waits, but an
 /// mprotect client would be given a fresh page, and its store would be overwritten. So no page is
 /// punched while such a client has it installed.
-///
-/// A punch also visits every process that maps the page, in use or not. So when a crowd of them has
-/// gone idle, the memory moves to a new file. Each client follows at its next fault, as after a
-/// remap.
 class Evictor {
 public:
     /// An mprotect handle that has pages installed.
@@ -47,12 +42,10 @@ public:
     bool evict_everywhere(const core::Handle& handle, PageRange pages, Instant deadline);
 
 private:
-    bool should_leave_crowd(const core::Handle& unloaded);
     const Bystander* find_bystander(const os::DeviceMemory& memory, std::uint64_t offset,
                                     std::uint64_t length) const;
 
     PageMover mover_;
-    std::unordered_map<const os::DeviceMemory*, core::Crowd> crowds_;
     std::unordered_map<const os::DeviceMemory*, std::map<const core::Handle*, Bystander>>
         bystanders_;
     std::multiset<const os::DeviceMemory*> clearing_;

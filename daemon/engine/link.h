@@ -3,6 +3,7 @@
 #include "daemon/engine/lease_check.h"
 #include "daemon/engine/order_queue.h"
 #include "daemon/engine/peer.h"
+#include "daemon/engine/proc_thread_watch.h"
 #include "libdevmap/wire/terms.h"
 
 namespace devmap::engine {
@@ -14,6 +15,7 @@ struct Link {
 
     wire::Terms terms;
     std::shared_ptr<Peer> peer = std::make_shared<Peer>();
+    std::shared_ptr<ProcThreadWatch> threads = std::make_shared<ProcThreadWatch>(peer);
     std::shared_ptr<OrderQueue> orders;
     std::shared_ptr<LeaseCheck> lease = std::make_shared<LeaseCheck>(orders);
 };

@@ -18,7 +18,9 @@ std::optional<int> OrderQueue::Question::answer(Instant deadline) {
 }
 
 void OrderQueue::on_done(const wire::Done& done) {
-    last_answered_ = done.ticket;
+    // An answer in the mailbox and one on the connection can pass each other.
+    if (static_cast<std::int32_t>(done.ticket - last_answered_) > 0)
+        last_answered_ = done.ticket;
     if (const auto entry = questions_.find(done.ticket); entry != questions_.end()) {
         entry->second->answer_ = done.error;
         entry->second->answered_.notify_all();

@@ -30,7 +30,7 @@ int PageMover::add_pipe() {
     return 0;
 }
 
-bool PageMover::move(os::DeviceMemory& memory, os::FileRange range, To where) {
+bool PageMover::move(os::DeviceMemory& memory, os::FileRange range) {
     // Before the pages are held: for a hole the pipe gets zeros, and would miss the page that a
     // model's first store brings into being.
     const std::lock_guard keep_models_off(bus_);
@@ -42,10 +42,7 @@ bool PageMover::move(os::DeviceMemory& memory, os::FileRange range, To where) {
     }
     if (huge_pages != nullptr)
         huge_pages->note_punch(range);
-    const int error = where == To::new_file ? memory.change_file() : 0;
     put_back(memory, range);
-    if (error != 0)
-        log::debug("device memory stays in its file: {}", std::strerror(error));
     return true;
 }
 

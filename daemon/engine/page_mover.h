@@ -21,11 +21,9 @@ public:
     /// The most that one call should move, unless a huge page calls for more.
     std::size_t capacity() const { return pipes_.front().capacity; }
 
-    /// A new file is for a move of the whole memory. Clients go on mapping the old one, now empty.
-    enum class To : bool { same_file, new_file };
     /// Returns false, having changed nothing, if the kernel is short of memory or of pipes, or if
     /// the range turns out to be part of a huge page. The memory's HugePageWatch then widens it.
-    bool move(os::DeviceMemory& memory, os::FileRange range, To where);
+    bool move(os::DeviceMemory& memory, os::FileRange range);
 
 private:
     struct Pipe {

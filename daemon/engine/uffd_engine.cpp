@@ -13,8 +13,11 @@ namespace uffd = os::userfaultfd;
 
 /// From this size on, a running owner drops its pages sooner than we can move them.
 constexpr std::uint64_t pages_worth_asking = 32;
+/// A punch visits every mapping of the page, in use or not. From this many on, asking is quicker.
+constexpr long handles_worth_asking = 32;
 /// We wait for an owner about as long as doing without it would take, and then some.
 constexpr Duration patience_per_page = 2us;
+constexpr Duration patience_per_handle = 1us;
 constexpr Duration least_patience = 200us;
 /// How long to wait for one party before trying the other, where the engines meet.
 constexpr Duration patience_in_company = 5ms;
@@ -39,11 +42,11 @@ void UffdEngine::stop() {
     layout_ = {};
 }
 
-UffdEngine::Events UffdEngine::read_events() {
+bool UffdEngine::read_events() {
     std::array<uffd_msg, 16> events;
     const long count = uffd::read_events(descriptor(), events);
     if (count < 0)
-        return Events::broken;
+        return false;
     for (const uffd_msg& event : std::span(events).first(static_cast<std::size_t>(count))) {
         if (event.event == UFFD_EVENT_PAGEFAULT)
             on_page_fault(event);
@@ -56,9 +59,9 @@ UffdEngine::Events UffdEngine::read_events() {
     }
     if (held_events_.size() > max_held_events) {
         held_events_.clear();
-        return Events::broken;
+        return false;
     }
-    return count == std::ssize(events) ? Events::more : Events::all_read;
+    return true;
 }
 
 void UffdEngine::on_page_fault(const uffd_msg& event) {
@@ -75,6 +78,7 @@ void UffdEngine::on_page_fault(const uffd_msg& event) {
         // for a repeat of the thread's fault on some other such page.
         fault.page = DeviceOffset{raw(fault.address)};
     }
+    fiber::Scheduler::current().poller().note_client(std::nullopt);
     // A client that was sent away waits until its library has replaced its mappings.
     if (link_.orders->is_connected())
         listener_->on_fault(*this, fault);
@@ -225,9 +229,13 @@ void UffdEngine::evict(MappingId mapping, core::Handle& handle, PageRange pages)
         }
         const PageRange part = run->clipped_to(PageRange::of(run->begin, evictor_.capacity()));
         const std::uint64_t page_count = run->length() / os::page_size();
+        // Each handle of the memory has a reference to it.
+        const long handles = handle.backing.memory.use_count();
         const bool has_company = evictor_.has_bystanders(handle, part);
-        if (has_company || (may_ask && page_count >= pages_worth_asking)) {
-            const Duration patience = has_company ? patience_in_company : least_patience;
+        if (has_company ||
+            (may_ask && (page_count >= pages_worth_asking || handles >= handles_worth_asking))) {
+            const Duration patience =
+                has_company ? patience_in_company : least_patience + patience_per_handle * handles;
             may_ask = ask_to_evict(mapping, *run, patience + patience_per_page * page_count);
             if (may_ask) {
                 handle.installed.remove(*run);

@@ -21,8 +21,8 @@ namespace devmap::engine {
 /// waits for them. The faulting page therefore goes last.
 ///
 /// *Evicting* has no call of its own. A few pages are punched out of the file and put back (see
-/// PageMover). For many it is cheaper to ask the client's service thread, and to punch only if no
-/// prompt answer comes.
+/// PageMover). For many pages, or where many processes map them, it is cheaper to ask the client's
+/// service thread, and to punch only if no prompt answer comes.
 ///
 /// *Rebinding* puts another file behind some addresses, which only the client can do. It prepares a
 /// watched mapping elsewhere and moves it into place with mremap. The kernel reports that as an
@@ -41,9 +41,8 @@ public:
     bool is_started() const { return static_cast<bool>(userfaultfd_); }
     int descriptor() const { return userfaultfd_.get(); }
 
-    enum class Events { all_read, more, broken };
-    /// Reads one batch, and tells the listener.
-    Events read_events();
+    /// Reads one batch, and tells the listener. Returns false if there is no going on.
+    bool read_events();
 
     std::string_view name() const override { return "uffd"; }
     std::uint32_t id() const override { return wire::uffd_engine; }
@@ -59,6 +58,13 @@ public:
                           PageRange run) override;
     void evict(MappingId mapping, core::Handle& handle, PageRange pages) override;
     core::Attempt rebind(const core::Fault& fault, core::Handle& handle) override;
+    // The kernel has the thread asleep, and wakes it only to try again.
+    void put_to_sleep(const core::Fault& /*fault*/) override {}
+    void rouse(const core::Fault& /*fault*/) override {}
+    Duration head_start() const override { return {}; }
+    std::shared_ptr<core::ThreadWatch> watch(const core::Fault& /*fault*/) override {
+        return link_.threads;
+    }
     void retry(const core::Fault& fault) override;
     void refuse(const core::Fault& fault) override;
 

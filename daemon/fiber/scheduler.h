@@ -1,6 +1,7 @@
 #pragma once
 
 #include "daemon/fiber/fiber.h"
+#include "daemon/fiber/poller.h"
 #include "libdevmap/os/descriptor.h"
 
 #include <boost/intrusive/list.hpp>
@@ -66,6 +67,8 @@ public:
     /// Ends the fiber's interruptible sleep, and each later one of the same task.
     void interrupt(Fiber& fiber);
 
+    Poller& poller() { return poller_; }
+
     // For the event loop.
 
     /// Runs each fiber that is ready or whose deadline has come.
@@ -90,6 +93,7 @@ private:
     void make_ready(Fiber& fiber, Wake why);
     void retire(Fiber& fiber);
 
+    Poller poller_;
     WaitQueue ready_;
     boost::intrusive::multiset<
         Fiber,

@@ -121,7 +121,6 @@ Access::Outcome Access::deliver(const std::shared_ptr<Handle>& handle) {
         if (!valid || handle->cookie() == nullptr || handle->mapping->is_about_to_cut(*handle))
             return Outcome::retry;
 
-        handle->follow_file(handle->backing.memory->file_token());
         core::Attempt attempt = core::Attempt::not_yet;
         if (handle->stale.contains(fault_.page)) {
             attempt = engine_->rebind(fault_, *handle);
@@ -214,6 +213,9 @@ bool Access::absorbs(const core::Fault& other) {
     if (other.thread != fault_.thread || other.mapping != fault_.mapping ||
         other.page != fault_.page || other.address != fault_.address)
         return false;
+    // The thread now waits for the newer answer. If it ever returns to the older, it tries again.
+    if (other.ticket != fault_.ticket)
+        engine_->retry(std::exchange(fault_, other));
     is_overtaken_ = false;
     has_absorbed_repeat_ = true;
     return true;

@@ -15,6 +15,7 @@ public:
         : process_(&process), engine_(&engine), fault_(fault) {}
 
     Process& process() const { return *process_; }
+    core::Engine& engine() const { return *engine_; }
     const core::Fault& fault() const { return fault_; }
     /// The handle that the driver is being asked about, if any.
     const Handle* handle_in_driver() const { return in_driver_; }

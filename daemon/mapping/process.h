@@ -14,14 +14,12 @@ namespace devmap::ddi {
 /// faults that the driver already has. process.cpp has the faults, unmap.cpp and fork.cpp the rest.
 class Process final : public core::EngineListener, public std::enable_shared_from_this<Process> {
 public:
-    Process(Mapper& mapper, Identity identity, std::shared_ptr<core::ThreadWatch> thread_watch)
-        : mapper_(mapper), identity_(std::move(identity)), thread_watch_(std::move(thread_watch)) {}
+    Process(Mapper& mapper, Identity identity) : mapper_(mapper), identity_(std::move(identity)) {}
 
     Mapper& mapper() const { return mapper_; }
     Identity& identity() { return identity_; }
     const Identity& identity() const { return identity_; }
     ProcessId id() const { return identity_.id(); }
-    const std::shared_ptr<core::ThreadWatch>& thread_watch() const { return thread_watch_; }
 
     const std::map<MappingId, std::shared_ptr<Mapping>>& mappings() const { return mappings_; }
     Mapping* find_mapping(MappingId id) const;
@@ -87,7 +85,6 @@ private:
 
     Mapper& mapper_;
     Identity identity_;
-    std::shared_ptr<core::ThreadWatch> thread_watch_;
 
     std::map<MappingId, std::shared_ptr<Mapping>> mappings_;
     std::map<Device*, std::size_t> handles_per_device_;

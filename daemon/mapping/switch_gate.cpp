@@ -17,8 +17,10 @@ bool SwitchGate::enter(Access& access) {
     ++process.counts.waits;
     while (!waiter.is_admitted && waiter.is_linked()) {
         const bool is_first = &queue_.requests().front() == &waiter;
-        if (waiter.sleep.wait(is_first ? next_check() : fiber::never, fiber::Interruptible::yes) ==
-            fiber::Wake::interrupted)
+        const Instant deadline = is_first ? prepare_first(access) : fiber::never;
+        if (!is_first)
+            access.engine().put_to_sleep(access.fault());
+        if (waiter.sleep.wait(deadline, fiber::Interruptible::yes) == fiber::Wake::interrupted)
             core::HoldQueue::cancel(waiter);
         if (!waiter.is_admitted)
             advance(&waiter);
@@ -59,7 +61,7 @@ void SwitchGate::leave(Access& access, bool has_succeeded, Duration hold) {
                 .process = process.id(),
                 .thread = access.fault().thread,
                 .argument = std::chrono::nanoseconds(hold).count()});
-    grace_.emplace(process.thread_watch(), access.fault().thread,
+    grace_.emplace(access.engine().watch(access.fault()), access.fault().thread,
                    process.note_switch(access.fault()), now);
     graced_access_ = &access;
     // It may have died while the callback slept.
@@ -72,11 +74,17 @@ void SwitchGate::leave(Access& access, bool has_succeeded, Duration hold) {
 void SwitchGate::let_former_owner_leave() {
     const auto& waiting = queue_.requests();
     // With no one else waiting, there is no reason to think that the former owner is busy.
-    if (!former_owner_ || waiting.empty())
+    if (!former_owner_ || waiting.empty() || (leaves_to_skip_ > 0 && leaves_to_skip_-- > 0))
         return;
     const Instant deadline = Clock::now() + std::chrono::microseconds(40);
-    while (!waiting.empty() && waiting.back().process != former_owner_ && Clock::now() < deadline)
+    while (!waiting.empty() && waiting.back().process != former_owner_) {
+        if (Clock::now() >= deadline) {
+            // It is not busy, or it needs our processor. The next ones are likely to be the same.
+            leaves_to_skip_ = 15;
+            return;
+        }
         fiber::yield();
+    }
 }
 
 void SwitchGate::start_grace(const Access& access) {
@@ -133,12 +141,24 @@ void SwitchGate::advance(const Waiter* running) {
     }
 }
 
-Instant SwitchGate::next_check() {
+Instant SwitchGate::prepare_first(const Access& access) {
     const Instant now = Clock::now();
     if (queue_.waits_for_grace(now))
         return grace_->next_check();
+    const std::optional<Instant> hold_end = queue_.hold_end(now);
     // With no hold left, either a switch is running, or the hold has ended since the last look.
-    return queue_.hold_end(now).value_or(queue_.is_switching() ? fiber::never : now);
+    if (!hold_end)
+        return queue_.is_switching() ? fiber::never : now;
+
+    fiber::Poller& poller = fiber::Scheduler::current().poller();
+    if (const Duration head_start = access.engine().head_start(); *hold_end - now > head_start) {
+        access.engine().put_to_sleep(access.fault());
+        poller.rest_until(*hold_end);
+        return *hold_end - head_start;
+    }
+    access.engine().rouse(access.fault());
+    poller.expect_event();
+    return *hold_end;
 }
 
 void SwitchGate::end_grace() {

@@ -55,7 +55,8 @@ private:
     };
 
     void advance(const Waiter* running = nullptr);
-    Instant next_check();
+    /// Readies the first waiter for its next sleep, and returns when that must end.
+    Instant prepare_first(const Access& access);
     void end_grace();
     void change_owner(Process* next, Instant now);
     void record(core::TraceEvent event) const;
@@ -67,6 +68,7 @@ private:
     const Access* graced_access_ = nullptr; ///< Until it has woken its thread.
     Process* owner_ = nullptr;
     std::optional<ProcessId> former_owner_; ///< If the last switch took the device from one.
+    int leaves_to_skip_ = 0; ///< Calls of `let_former_owner_leave` that will not wait.
     Instant owned_since_;
     Instant counted_until_;
 };

@@ -12,6 +12,7 @@ namespace devmap::os {
 namespace {
 
 std::size_t memories = 0;
+std::uint64_t last_number = 0;
 
 Descriptor make_file(std::size_t size) {
     const std::string name = fmt::format("devmap-{}", DeviceMemory::owner_tag());
@@ -47,7 +48,7 @@ std::shared_ptr<DeviceMemory> DeviceMemory::open(const std::string& path, std::u
 }
 
 DeviceMemory::DeviceMemory(DeviceFile file, bool watchable)
-    : file_(std::move(file)), watchable_(watchable),
+    : number_(++last_number), file_(std::move(file)), watchable_(watchable),
       view_(descriptor(), file_.offset, round_up_to_page(file_.skew + file_.size)) {
     if (watchable_ && view_.pages().size() >= HugePageWatch::huge_page_size())
         huge_pages_.emplace(descriptor(), view_.pages().size());
@@ -66,18 +67,9 @@ void DeviceMemory::populate(FileRange range) const {
     ::madvise(view_.pages().data() + range.offset, range.length, MADV_POPULATE_WRITE);
 }
 
-int DeviceMemory::change_file() {
-    const std::span<std::byte> pages = view_.pages();
-    const Descriptor file = make_file(pages.size());
-    if (!file)
-        return file.error();
-    if (::mmap(pages.data(), pages.size(), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_FIXED,
-               file.get(), 0) == MAP_FAILED)
-        return errno;
-    ::madvise(pages.data(), pages.size(), MADV_NOHUGEPAGE);
-    ::dup3(file.get(), descriptor(), O_CLOEXEC);
-    file_token_ = std::make_shared<char>();
-    return 0;
+void DeviceMemory::populate_once(FileRange range) {
+    if (range.offset < populated_.offset || range.end() > populated_.end())
+        populate(populated_ = range);
 }
 
 std::uint64_t DeviceMemory::owner_tag() {

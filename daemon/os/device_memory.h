@@ -31,6 +31,9 @@ public:
     /// by which a client tells one daemon's mappings from all else in /proc/self/maps.
     static std::uint64_t owner_tag();
 
+    /// Never 0, and never used again.
+    std::uint64_t number() const { return number_; }
+
     /// The daemon's own view, of the size that was asked for. Whole pages are mapped.
     std::span<std::byte> bytes() const { return view_.pages().subspan(file_.skew, file_.size); }
     const DeviceFile& file() const { return file_; }
@@ -42,21 +45,17 @@ public:
     HugePageWatch* huge_pages() { return huge_pages_ ? &*huge_pages_ : nullptr; }
     /// Gives allocated memory each page of the range that it does not have yet.
     void populate(FileRange range) const;
-
-    /// Puts a new, empty file behind allocated memory, at the same address and descriptor number.
-    /// Returns 0, or an errno if none can be made.
-    int change_file();
-    /// Changes with the file. Each handle keeps the one that its client maps, so the use count says
-    /// how many map this file.
-    const std::shared_ptr<void>& file_token() const { return file_token_; }
+    /// The same, but with no system call if these are the pages that it was given last time.
+    void populate_once(FileRange range);
 
 private:
     DeviceMemory(DeviceFile file, bool watchable);
 
+    std::uint64_t number_;
     DeviceFile file_;
-    std::shared_ptr<void> file_token_ = std::make_shared<char>();
     bool watchable_;
     SharedView view_;
+    FileRange populated_;
     std::optional<HugePageWatch> huge_pages_;
 };
 

@@ -215,7 +215,6 @@ private:
         mapping.engine->place(mapping.whole());
         int error = 0;
         mapping.handles.for_each(core::all_pages, [&](const auto& handle) {
-            handle->follow_file(handle->backing.memory->file_token());
             handle->stale = {};
             if (error == 0)
                 error = send_backing(*handle);

@@ -1,6 +1,5 @@
 #include "daemon/server/client.h"
 
-#include "daemon/engine/proc_thread_watch.h"
 #include "daemon/server/channel.h"
 #include "daemon/server/server.h"
 #include "libdevmap/os/lease.h"
@@ -22,15 +21,14 @@ Client::Client(Server& server, ProcessId id, DescriptorBudget::Claim descriptors
                os::Descriptor socket, const ucred& credentials, const wire::Terms& terms)
     : server_(server), descriptors_(std::move(descriptors)), link_(std::move(socket), terms),
       process_(std::make_shared<ddi::Process>(
-          server.mapper(), ddi::Identity(id, credentials.pid, credentials.uid, credentials.gid),
-          std::make_shared<engine::ProcThreadWatch>(link_.peer))),
+          server.mapper(), ddi::Identity(id, credentials.pid, credentials.uid, credentials.gid))),
       engines_(link_, server.evictor(), *process_, server.options().kill_stuck_owner) {}
 
 void Client::start() {
     if (has_ended_)
         return;
-    connection_watch_ = ControlWatch(server_.loop(), link_.orders->socket(),
-                                     [this] { read_notices(some_notices); });
+    connection_watch_.emplace(server_.loop(), link_.orders->socket(),
+                              [this] { read_notices(some_notices); });
     learn_pid(process_->identity().pid());
 }
 
@@ -94,6 +92,10 @@ void Client::read_notices(int most) {
         if (link_.peer->pid() == 0)
             learn_pid(received.sender.pid);
         std::visit([&](const auto& notice) { handle(notice, received); }, decoded->message);
+        // A switch waits for these two, and they seldom have others behind them.
+        if (most == some_notices && (std::holds_alternative<wire::Ring>(decoded->message) ||
+                                     std::holds_alternative<wire::Done>(decoded->message)))
+            return;
     }
 }
 
@@ -112,8 +114,7 @@ void Client::handle(const wire::Watch& /*notice*/, os::Received& received) {
     if (!link_.lease->is_set() ||
         !engines_.start_events(std::move(received.attachment), sees_unmaps_))
         return dismiss("it sent the wrong descriptor for its userfaultfd");
-    fault_watch_.emplace(server_.loop(), engines_.event_descriptor(),
-                         [this] { return read_faults(); });
+    fault_watch_.emplace(server_.loop(), engines_.event_descriptor(), [this] { read_faults(); });
 }
 
 void Client::handle(const wire::AddChannel& /*notice*/, os::Received& received) {
@@ -133,6 +134,17 @@ void Client::handle(const wire::AddChannel& /*notice*/, os::Received& received) 
         wire::offer(socket.get(), wire::Result{ENFILE});
     else
         channels_.push_back(std::make_shared<Channel>(*this, std::move(claim), std::move(socket)));
+}
+
+void Client::handle(const wire::AddMailbox& /*notice*/, os::Received& received) {
+    if (received.attachment_lost)
+        return dismiss("there is no descriptor to spare for it");
+    if (!engines_.add_mailbox(std::move(received.attachment)))
+        dismiss("it sent the wrong descriptor for its mailbox");
+}
+
+void Client::handle(const wire::Ring& /*notice*/, os::Received& /*received*/) {
+    engines_.read_mailbox();
 }
 
 void Client::handle(const wire::Fault& notice, os::Received& /*received*/) {
@@ -177,16 +189,13 @@ void Client::handle(const wire::Trouble& notice, os::Received& /*received*/) {
                                   std::strerror(notice.error)));
 }
 
-bool Client::read_faults() {
-    const auto events = engines_.read_events();
+void Client::read_faults() {
+    const bool is_readable = engines_.read_events();
     check_weight();
-    if (events == engine::Engines::Events::broken) {
+    if (!is_readable) {
         dismiss("its userfaultfd cannot be read");
-        // Not from inside the watch's own call.
-        fiber::Scheduler::current().spawn_surely(
-            [self = shared_from_this()] { self->fault_watch_.reset(); });
+        fault_watch_.reset();
     }
-    return events == engine::Engines::Events::more;
 }
 
 void Client::check_weight() {
@@ -209,7 +218,7 @@ void Client::end() {
     if (std::exchange(has_ended_, true))
         return;
     server_.tracer().record_client(core::TraceEvent::Kind::disconnect, process_->id());
-    connection_watch_ = {};
+    connection_watch_.reset();
     exit_watch_ = {};
     link_.orders->disconnect();
     for (const auto& channel : std::exchange(channels_, {}))

@@ -61,7 +61,7 @@ public:
 
 private:
     void read_notices(int most);
-    bool read_faults();
+    void read_faults();
     void check_weight();
     void learn_pid(pid_t pid);
     void wind_up();
@@ -69,6 +69,8 @@ private:
     void handle(const wire::Attach& notice, os::Received& received);
     void handle(const wire::Watch& notice, os::Received& received);
     void handle(const wire::AddChannel& notice, os::Received& received);
+    void handle(const wire::AddMailbox& notice, os::Received& received);
+    void handle(const wire::Ring& notice, os::Received& received);
     void handle(const wire::Fault& notice, os::Received& received);
     void handle(const wire::Unmapped& notice, os::Received& received);
     void handle(const wire::Moved& notice, os::Received& received);
@@ -94,7 +96,7 @@ private:
     std::size_t calls_ = 0;
     fiber::WaitQueue call_ended_;
 
-    ControlWatch connection_watch_;
+    std::optional<EventLoop::FaultWatch> connection_watch_;
     ControlWatch exit_watch_;
     std::optional<EventLoop::FaultWatch> fault_watch_;
 };

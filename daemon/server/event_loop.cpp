@@ -1,7 +1,7 @@
 #include "daemon/server/event_loop.h"
 
 #include "common/error.h"
-#include "libdevmap/os/scheduling.h"
+#include "libdevmap/wire/mailbox.h"
 
 #include <uv.h>
 
@@ -69,13 +69,18 @@ void EventLoop::catch_up() {
 
 void EventLoop::run() {
     for (scheduler_.run(); is_running_; scheduler_.run()) {
-        const bool has_work = control_is_due_ || !unfinished_.empty();
-        const Instant deadline = has_work ? Instant{} : scheduler_.next_deadline();
+        const Instant deadline = control_is_due_ ? Instant{} : scheduler_.next_deadline();
         if (deadline == Instant{})
-            wait(deadline);
+            look();
         else
             idle(deadline);
     }
+}
+
+bool EventLoop::look() {
+    bool has_mail = true;
+    survive([&] { has_mail = scheduler_.poller().poll(); });
+    return wait(Instant{}) || has_mail;
 }
 
 bool EventLoop::wait(Instant deadline) {
@@ -83,36 +88,34 @@ bool EventLoop::wait(Instant deadline) {
 }
 
 void EventLoop::idle(Instant deadline) {
+    fiber::Poller& poller = scheduler_.poller();
     const Instant start = Clock::now();
-    Instant now = start;
-    while (now - start < PollPolicy::poll_time && poll_policy_.should_poll(now)) {
-        if (wait(Instant{}) || now >= deadline)
+    if (poller.should_poll(start)) {
+        const Instant end = std::min(deadline, start + wire::poll_time);
+        do {
+            if (look())
+                return;
+        } while (polite_yield_.until(end));
+        if (Clock::now() >= deadline)
             return;
-        // The client that we have just woken may be waiting for this very processor.
-        ::sched_yield();
-        const Instant before = std::exchange(now, Clock::now());
-        poll_policy_.note_yield(before, now);
+    }
+    if (!poller.leave_all()) {
+        look();
+        return;
     }
     const bool got_event = wait(deadline);
-    poll_policy_.note_idle(Clock::now() - start, got_event);
+    poller.note_sleep(got_event && Clock::now() - start < wire::poll_time);
 }
 
 bool EventLoop::wait_on_ring(Instant deadline) {
     const auto events = ring_->wait(deadline);
-    if (!unfinished_.empty()) {
-        for (const FaultRing::Key key : std::exchange(unfinished_, {}))
-            read_faults(key);
-    }
-    for (const FaultRing::Ready& ready : events) {
-        if (ready.key == control_key) {
+    for (const FaultRing::Key key : events) {
+        if (key == control_key) {
             control_is_due_ = true;
             ring_->watch_once(control_key, uv_backend_fd(control()));
-            continue;
+        } else {
+            read_faults(key);
         }
-        read_faults(ready.key);
-        if (const auto watch = fault_watches_.find(ready.key);
-            !ready.is_still_watched && watch != fault_watches_.end())
-            ring_->watch(ready.key, watch->second->descriptor_);
     }
     if (control_is_due_)
         run_control(false);
@@ -139,11 +142,9 @@ void EventLoop::read_faults(FaultRing::Key key) {
     if (watch == fault_watches_.end())
         return;
     // One batch each, so that a client with many threads cannot keep the others waiting.
-    survive([&] {
-        if (watch->second->read_batch_() &&
-            std::find(unfinished_.begin(), unfinished_.end(), key) == unfinished_.end())
-            unfinished_.push_back(key);
-    });
+    survive(std::function(watch->second->read_batch_));
+    if (const auto again = fault_watches_.find(key); again != fault_watches_.end())
+        ring_->watch_once(key, again->second->descriptor_);
 }
 
 void EventLoop::run_control(bool may_block) {
@@ -152,7 +153,7 @@ void EventLoop::run_control(bool may_block) {
     catching_up_.notify_all();
 }
 
-EventLoop::FaultWatch::FaultWatch(EventLoop& loop, int descriptor, std::function<bool()> read_batch)
+EventLoop::FaultWatch::FaultWatch(EventLoop& loop, int descriptor, std::function<void()> read_batch)
     : loop_(loop), descriptor_(descriptor), read_batch_(std::move(read_batch)) {
     if (!loop_.ring_) {
         without_ring_ = ControlWatch(loop_, descriptor_, read_batch_);
@@ -160,7 +161,7 @@ EventLoop::FaultWatch::FaultWatch(EventLoop& loop, int descriptor, std::function
     }
     key_ = ++loop_.last_key_;
     loop_.fault_watches_.emplace(key_, this);
-    loop_.ring_->watch(key_, descriptor_);
+    loop_.ring_->watch_once(key_, descriptor_);
 }
 
 EventLoop::FaultWatch::~FaultWatch() {

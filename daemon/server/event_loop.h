@@ -4,7 +4,7 @@
 #include "daemon/os/log.h"
 #include "daemon/server/control_watch.h"
 #include "daemon/server/fault_ring.h"
-#include "daemon/server/poll_policy.h"
+#include "libdevmap/os/scheduling.h"
 
 struct uv_loop_s;
 
@@ -32,10 +32,11 @@ public:
     /// From a fiber: sleeps until the control events that are ready now have been handled.
     void catch_up();
 
-    /// Watches a userfaultfd. Its function reads a batch, and returns whether there may be more.
+    /// Watches a descriptor that switches wait for, on the ring if there is one. Its function reads
+    /// a batch. The watch may be destroyed from inside that.
     class FaultWatch {
     public:
-        FaultWatch(EventLoop& loop, int descriptor, std::function<bool()> read_batch);
+        FaultWatch(EventLoop& loop, int descriptor, std::function<void()> read_batch);
         FaultWatch(const FaultWatch&) = delete;
         FaultWatch& operator=(const FaultWatch&) = delete;
         ~FaultWatch();
@@ -44,7 +45,7 @@ public:
         friend class EventLoop;
         EventLoop& loop_;
         int descriptor_;
-        std::function<bool()> read_batch_;
+        std::function<void()> read_batch_;
         FaultRing::Key key_ = 0;
         ControlWatch without_ring_;
     };
@@ -69,6 +70,7 @@ private:
 
     void idle(Instant deadline);
     /// These return whether there was any event.
+    bool look();
     bool wait(Instant deadline);
     bool wait_on_ring(Instant deadline);
     bool wait_on_libuv(Instant deadline);
@@ -78,14 +80,13 @@ private:
     fiber::Scheduler& scheduler_;
     std::unique_ptr<uv_loop_s> control_;
     std::unique_ptr<FaultRing> ring_;
-    PollPolicy poll_policy_;
+    os::PoliteYield polite_yield_;
     bool is_running_ = true;
     bool control_is_due_ = true;
     fiber::WaitQueue catching_up_;
 
     std::unordered_map<FaultRing::Key, FaultWatch*> fault_watches_;
     FaultRing::Key last_key_;
-    std::vector<FaultRing::Key> unfinished_;
 
     os::Descriptor timer_;
     Instant timer_deadline_ = fiber::never;

@@ -8,7 +8,7 @@ namespace devmap::daemon {
 namespace {
 
 constexpr unsigned submission_entries = 64;
-/// The kernel keeps any more than this aside, and ends their watches, which are then renewed.
+/// The kernel keeps any more than this aside until there is room.
 constexpr unsigned completion_entries = 1024;
 
 io_uring_sqe* next_entry(io_uring& ring) {
@@ -25,8 +25,8 @@ std::unique_ptr<FaultRing> FaultRing::create() {
     constexpr unsigned cooperative = IORING_SETUP_COOP_TASKRUN | IORING_SETUP_TASKRUN_FLAG;
     constexpr unsigned deferred =
         cooperative | IORING_SETUP_SINGLE_ISSUER | IORING_SETUP_DEFER_TASKRUN;
-    // Time-outs as an argument, no lost completions, and the age (5.13) for repeating polls.
-    constexpr unsigned needed = IORING_FEAT_EXT_ARG | IORING_FEAT_NODROP | IORING_FEAT_RSRC_TAGS;
+    // Time-outs as an argument, and no lost completions.
+    constexpr unsigned needed = IORING_FEAT_EXT_ARG | IORING_FEAT_NODROP;
 
     auto ring = std::make_unique<io_uring>();
     for (const unsigned flags : {deferred, cooperative, 0U}) {
@@ -51,14 +51,6 @@ FaultRing::~FaultRing() {
     io_uring_queue_exit(ring_.get());
 }
 
-void FaultRing::watch(Key key, int descriptor) {
-    io_uring_sqe* entry = next_entry(*ring_);
-    io_uring_prep_poll_multishot(entry, descriptor, POLLIN);
-    io_uring_sqe_set_data64(entry, key);
-    // Now, while the number still means this descriptor.
-    io_uring_submit(ring_.get());
-}
-
 void FaultRing::watch_once(Key key, int descriptor) {
     io_uring_sqe* entry = next_entry(*ring_);
     io_uring_prep_poll_add(entry, descriptor, POLLIN);
@@ -69,9 +61,11 @@ void FaultRing::forget(Key key) {
     io_uring_sqe* entry = next_entry(*ring_);
     io_uring_prep_poll_remove(entry, key);
     io_uring_sqe_set_data64(entry, 0);
+    // Now, while the number in a watch that is yet to be submitted still means this descriptor.
+    io_uring_submit(ring_.get());
 }
 
-std::span<const FaultRing::Ready> FaultRing::wait(Instant deadline) {
+std::span<const FaultRing::Key> FaultRing::wait(Instant deadline) {
     io_uring_cqe* completion = nullptr;
     if (deadline == Instant::max()) {
         io_uring_submit_and_wait(ring_.get(), 1);
@@ -92,7 +86,7 @@ std::span<const FaultRing::Ready> FaultRing::wait(Instant deadline) {
     io_uring_for_each_cqe(ring_.get(), head, completion) {
         ++seen;
         if (completion->user_data != 0)
-            ready_.push_back({completion->user_data, (completion->flags & IORING_CQE_F_MORE) != 0});
+            ready_.push_back(completion->user_data);
     }
     io_uring_cq_advance(ring_.get(), seen);
     return ready_;

@@ -22,24 +22,19 @@ public:
     FaultRing& operator=(const FaultRing&) = delete;
     ~FaultRing();
 
-    /// Reports each time that the descriptor is signalled, not that it stays readable.
-    void watch(Key key, int descriptor);
-    /// Reports once, as soon as the descriptor is readable.
+    /// Reports once, as soon as the descriptor is readable. The next `wait` submits this.
     void watch_once(Key key, int descriptor);
+    /// Call before the descriptor is closed.
     void forget(Key key);
 
-    struct Ready {
-        Key key;
-        bool is_still_watched;
-    };
     /// With a deadline in the past and nothing to submit or collect, makes no system call.
-    std::span<const Ready> wait(Instant deadline);
+    std::span<const Key> wait(Instant deadline);
 
 private:
     explicit FaultRing(std::unique_ptr<io_uring> ring);
 
     std::unique_ptr<io_uring> ring_;
-    std::vector<Ready> ready_;
+    std::vector<Key> ready_;
 };
 
 } // namespace devmap::daemon

@@ -2,8 +2,8 @@
 
 #include "libdevmap/client/engine.h"
 #include "libdevmap/client/event_guard.h"
+#include "libdevmap/client/faults.h"
 #include "libdevmap/client/library.h"
-#include "libdevmap/client/segv.h"
 #include "libdevmap/os/userfaultfd.h"
 
 namespace devmap::client {
@@ -39,7 +39,7 @@ void abandon(Connection& connection) {
         connection.close_sockets();
         refuse_mappings_of(connection, connection.daemon(), Engine::Events::unread);
     }
-    resume_all_threads();
+    note_abandonment();
     connection.close();
     library.table_lock.unlock();
     library.layout_lock.unlock();

@@ -137,6 +137,9 @@ void Connection::close_sockets() {
 
 void Connection::close() {
     close_sockets();
+    mailbox.close();
+    evictions = 0;
+    spares.drop_files();
     lease_.give_up();
     userfaultfd_.close();
     attached_ = false;
@@ -156,6 +159,7 @@ void Connection::start_over(os::Descriptor socket) {
     lease_ = {}; // Its page was not inherited.
     thread_is_starting = 0;
     spares.follow_fork();
+    grant_lock.reset();
     const std::uint64_t daemon = daemon_;
     close();
     if (socket) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "libdevmap/client/locks.h"
+#include "libdevmap/client/mailbox.h"
 #include "libdevmap/client/private_descriptor.h"
 #include "libdevmap/client/spare_descriptors.h"
 #include "libdevmap/os/lease.h"
@@ -82,6 +83,12 @@ public:
     std::atomic<bool> has_extra_channels{false};
     /// They outlive the connection, and so serve a forked child too.
     SpareDescriptors spares;
+
+    Mailbox mailbox;
+    /// Keeps a thread that acts on a grant apart from the eviction that may overtake it.
+    SharedMutex grant_lock;
+    /// The Evict orders for the mprotect engine that have come. Guarded by `grant_lock`.
+    std::uint64_t evictions = 0;
 
     /// From `start_service` until the thread has abandoned the connection, or gone to rest.
     std::atomic<bool> has_service{false};

@@ -42,11 +42,10 @@ public:
 
     // The daemon's orders. The service thread shares the table lock.
 
-    virtual int evict(const Connection& connection, const wire::Evict& order) const = 0;
+    virtual int evict(Connection& connection, const wire::Evict& order) const = 0;
     /// The caller has the layout lock too. EAGAIN asks for the order again.
     virtual int rebind(const Connection& connection, const wire::Rebind& order,
                        int memory) const = 0;
-    virtual void refuse(const Connection& connection, const wire::Refuse& order) const = 0;
 
     // A fork: `bequeath` comes before it, and one of the other two after it.
 
@@ -71,9 +70,8 @@ protected:
 const Engine& uffd_engine();
 const Engine& mprotect_engine();
 
-// The orders that only the mprotect engine gets: the daemon installs the other's pages itself.
-
-void install(const Connection& connection, const wire::Install& order);
-void expose(const Connection& connection, const wire::Expose& order, const os::Descriptor& file);
+/// For a thread that has faulted on the mprotect engine, and shares the table lock. Returns 0 if
+/// the thread may try its access again, whether or not the grant still held; or else an errno.
+int act_on_grant(Connection& connection, std::uint64_t mapping, const wire::Grant& grant);
 
 } // namespace devmap::client

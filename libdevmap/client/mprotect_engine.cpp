@@ -1,5 +1,6 @@
-// The client's half of the mprotect engine. A page that is not installed is PROT_NONE, and segv.cpp
-// catches the faults. Each change to the region table is reported. Hardware is mapped by windows.h.
+// The client's half of the mprotect engine. A page that is not installed is PROT_NONE, and
+// faults.cpp serves the faults. Each change to the region table is reported. Hardware is mapped by
+// windows.h.
 #include "libdevmap/client/engine.h"
 #include "libdevmap/client/layout.h"
 #include "libdevmap/client/library.h"
@@ -75,12 +76,23 @@ int map_without_pages(AddressRange addresses, int memory, std::uint64_t file_off
     return map_inaccessible(addresses, memory, file_offset);
 }
 
-void end_wait(const Connection& connection, const wire::Install& order, int error) {
-    const auto thread = static_cast<pid_t>(order.thread);
-    if (error == 0)
-        return resume_thread(thread);
-    connection.tell(wire::Trouble::cannot_map, error);
-    refuse_thread(thread, order.mapping, order.page);
+int open_windows(Connection& connection, std::uint64_t mapping, const wire::Grant& grant) {
+    return connection.spares.with_file(grant.place.file, [&](std::size_t index, int file) {
+        if (file < 0) {
+            // The daemon lends it again at the next fault.
+            if (index < wire::Mailbox::file_count)
+                connection.mailbox.announce_file(index, 0);
+            return 0;
+        }
+        return change(mapping, grant.pages, [&](const Region& part) {
+            const FilePosition position{file, grant.place.offset,
+                                        grant.place.lead + (part.offset - grant.pages.start),
+                                        grant.place.is_linear != 0};
+            return part.protection != PROT_NONE
+                       ? open_window(part.addresses, part.protection, position)
+                       : 0;
+        });
+    });
 }
 
 class MprotectEngine final : public Engine {
@@ -88,9 +100,13 @@ public:
     wire::Engine id() const override { return wire::mprotect_engine; }
     std::string_view name() const override { return "mprotect"; }
 
-    int prepare(Connection& /*connection*/) const override { return 0; }
+    int prepare(Connection& connection) const override {
+        return connection.terms().has(wire::mailbox) ? 0 : ENOTSUP;
+    }
 
     int place(const Region& region, int memory, std::uint64_t file_offset) const override {
+        if (const int error = region.connection->mailbox.open(*region.connection))
+            return error;
         catch_segv();
         return map_without_pages(region.addresses, memory, file_offset);
     }
@@ -115,7 +131,9 @@ public:
             wire::Moved{region.mapping, region.pages(), region.addresses.begin});
     }
 
-    int evict(const Connection& /*connection*/, const wire::Evict& order) const override {
+    int evict(Connection& connection, const wire::Evict& order) const override {
+        const std::lock_guard guard(connection.grant_lock);
+        ++connection.evictions;
         return change(order.mapping, order.pages,
                       [](const Region& part) { return protect_part(part, PROT_NONE); });
     }
@@ -127,10 +145,6 @@ public:
                 order.file_offset != wire::no_file ? part.offset - order.pages.start : 0;
             return map_without_pages(part.addresses, memory, order.file_offset + lead);
         });
-    }
-
-    void refuse(const Connection& /*connection*/, const wire::Refuse& order) const override {
-        refuse_thread(static_cast<pid_t>(order.thread), order.mapping, order.page);
     }
 
     // No window is open during a fork.
@@ -149,9 +163,11 @@ public:
 
     int inherit(Connection& connection, WatchedRuns /*runs*/) const override {
         int error = 0;
-        for_each_part(connection, [&error](const Region& part) {
+        for_each_part(connection, [&](const Region& part) {
             if (error == 0)
                 error = make_inaccessible(part);
+            if (error == 0)
+                error = connection.mailbox.open(connection);
             advise(part.addresses, MADV_DONTFORK);
         });
         return error;
@@ -190,24 +206,14 @@ const Engine& mprotect_engine() {
     return engine;
 }
 
-void install(const Connection& connection, const wire::Install& order) {
-    const auto give_protection = [](const Region& part) {
-        return protect_part(part, part.protection);
-    };
-    end_wait(connection, order,
-             order.pages.length != 0 ? change(order.mapping, order.pages, give_protection) : 0);
-}
-
-void expose(const Connection& connection, const wire::Expose& order, const os::Descriptor& file) {
-    const wire::Range pages = order.install.pages;
-    const auto open = [&](const Region& part) {
-        const FilePosition position{file.get(), order.file_offset,
-                                    order.lead + (part.offset - pages.start), order.is_linear != 0};
-        return part.protection != PROT_NONE ? open_window(part.addresses, part.protection, position)
-                                            : 0;
-    };
-    // With no room for the descriptor, the thread faults again, and by then there may be some.
-    end_wait(connection, order.install, file ? change(order.install.mapping, pages, open) : 0);
+int act_on_grant(Connection& connection, std::uint64_t mapping, const wire::Grant& grant) {
+    const std::lock_guard guard(connection.grant_lock);
+    if (connection.evictions > grant.evictions)
+        return 0;
+    if (grant.place.file != 0)
+        return open_windows(connection, mapping, grant);
+    return change(mapping, grant.pages,
+                  [](const Region& part) { return protect_part(part, part.protection); });
 }
 
 } // namespace devmap::client

@@ -13,11 +13,6 @@ namespace devmap::client {
 /// Puts the handler in place, if it is not. Call with the table lock held exclusively.
 void catch_segv();
 
-/// These end a thread's wait in the handler: for another try, or for SIGBUS at a device offset.
-void resume_thread(pid_t thread);
-void refuse_thread(pid_t thread, std::uint64_t mapping, std::uint64_t page);
-void resume_all_threads();
-
 /// libc's sigaction.
 int real_sigaction(int signal, const struct sigaction* action, struct sigaction* old);
 /// sigaction for SIGSEGV, as the program sees it.

@@ -3,6 +3,7 @@
 #include "libdevmap/client/abandon.h"
 #include "libdevmap/client/engine.h"
 #include "libdevmap/client/library.h"
+#include "libdevmap/client/sigbus.h"
 #include "libdevmap/client/thread.h"
 #include "libdevmap/os/scheduling.h"
 
@@ -26,7 +27,7 @@ enum class Outcome { served, lacked_descriptor, rested, ended };
 
 Outcome serve_one(Connection& connection) {
     const int socket = connection.socket();
-    const auto delivery = wire::receive<wire::Order>(socket);
+    auto delivery = wire::receive<wire::Order>(socket);
     // The socket may have been moved out of the program's way since we asked for its number.
     if (delivery.error != 0)
         return delivery.error == EINTR || connection.socket() != socket ? Outcome::served
@@ -42,14 +43,6 @@ Outcome serve_one(Connection& connection) {
 
     const Outcome outcome =
         delivery.attachment.error() == EMFILE ? Outcome::lacked_descriptor : Outcome::served;
-    if (const auto* installing = delivery.as<wire::Install>()) {
-        install(connection, *installing);
-        return outcome;
-    }
-    if (const auto* exposing = delivery.as<wire::Expose>()) {
-        expose(connection, *exposing, delivery.attachment);
-        return outcome;
-    }
     if (const auto* rest = delivery.as<wire::Rest>()) {
         connection.has_service = rest->has_mappings != 0;
         ++connection.rests;
@@ -62,12 +55,18 @@ Outcome serve_one(Connection& connection) {
     } else if (const auto* rebound = delivery.as<wire::Rebind>()) {
         done = {rebound->ticket, rebind(connection, *rebound, delivery.attachment)};
     } else if (const auto* refused = delivery.as<wire::Refuse>()) {
-        Engine::with_id(refused->engine).refuse(connection, *refused);
+        refuse_watched_access(connection, static_cast<pid_t>(refused->thread), refused->page);
         done = {refused->ticket};
+    } else if (const auto* lent = delivery.as<wire::Lend>()) {
+        if (delivery.attachment)
+            connection.mailbox.announce_file(
+                connection.spares.keep_file(lent->file, std::move(delivery.attachment)),
+                lent->file);
+        done = {lent->ticket};
     } else {
         return Outcome::ended;
     }
-    return connection.notify(done) == 0 ? outcome : Outcome::ended;
+    return connection.mailbox.post(done) || connection.notify(done) == 0 ? outcome : Outcome::ended;
 }
 
 /// An order came whose descriptor had no room, and will come again.

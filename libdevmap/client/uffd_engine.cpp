@@ -115,7 +115,7 @@ public:
     void before_unmap(const Region& /*region*/) const override {}
     void after_move(const Region& /*region*/) const override {}
 
-    int evict(const Connection& connection, const wire::Evict& order) const override {
+    int evict(Connection& connection, const wire::Evict& order) const override {
         std::uint64_t evicted = 0;
         Library::get().regions().for_each(order.mapping, order.pages, [&](const Region& part) {
             // The check matters: evicting whatever else is at a stale address would destroy it.
@@ -136,10 +136,6 @@ public:
             action();
         }
         return error;
-    }
-
-    void refuse(const Connection& connection, const wire::Refuse& order) const override {
-        refuse_watched_access(connection, static_cast<pid_t>(order.thread), order.page);
     }
 
     void bequeath(const Connection& connection, WatchedRuns runs) const override {

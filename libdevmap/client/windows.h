@@ -11,7 +11,7 @@
 
 namespace devmap::client {
 
-/// Where some pages are in a device's file. See wire::Expose.
+/// Where some pages are in a device's file. See wire::FilePlace.
 struct FilePosition {
     int file;
     std::uint64_t offset;

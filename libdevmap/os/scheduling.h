@@ -2,6 +2,9 @@
 
 #include "libdevmap/os/syscall.h"
 
+#include <algorithm>
+#include <atomic>
+#include <chrono>
 #include <cstdint>
 
 #include <sched.h>
@@ -27,5 +30,33 @@ inline void ask_for_prompt_wake_ups() {
     attributes.slice = 100'000; // Nanoseconds: the least that the kernel takes.
     system_call(SYS_sched_setattr, 0, &attributes, 0);
 }
+
+/// Gives the processor away between two polls, since whoever is awaited may need this very one.
+///
+/// A busy process that gets it keeps it for milliseconds, and only a sleeper can take it back. So
+/// where that has happened, there is no polling for a while.
+class PoliteYield {
+public:
+    using Clock = std::chrono::steady_clock;
+
+    /// Returns false, without yielding, if it is time to sleep instead.
+    bool until(Clock::time_point end) {
+        const Clock::time_point before = Clock::now();
+        if (before >= end || before < rest_until_.load(std::memory_order_relaxed))
+            return false;
+        system_call(SYS_sched_yield);
+        const Clock::duration lost = Clock::now() - before;
+        if (lost > too_long)
+            rest_until_.store(before + std::min<Clock::duration>(50 * lost, longest_rest),
+                              std::memory_order_relaxed);
+        return true;
+    }
+
+private:
+    static constexpr std::chrono::milliseconds too_long{1};
+    static constexpr std::chrono::milliseconds longest_rest{200};
+
+    std::atomic<Clock::time_point> rest_until_{};
+};
 
 } // namespace devmap::os

@@ -4,6 +4,8 @@
 // A process has one *connection*. On it travel notices, which need no answer, and the daemon's
 // orders, which the client's service thread carries out in sequence and answers by ticket.
 //
+// Faults on the mprotect engine go through shared memory instead: see mailbox.h.
+//
 // Each call in progress has a *channel* to itself, so a driver can sleep in one thread's call while
 // another thread makes the next. Before it starts a call the daemon reads all that the process has
 // already sent on its connection.
@@ -37,7 +39,7 @@ struct Range {
 };
 
 /// In place of a file offset, with no descriptor: the pages are hardware's, or another file's that
-/// the daemon did not make. The client only reserves their addresses, and maps them on Expose.
+/// the daemon did not make. The client only reserves their addresses, and maps them when granted.
 constexpr std::uint64_t no_file = ~std::uint64_t{0};
 
 // Notices: client to daemon, on the connection.
@@ -68,7 +70,7 @@ struct AddChannel {
     std::uint32_t unused;
 };
 
-/// The mprotect engine's fault. The thread waits for a Install or a Refuse.
+/// From a library of the first release, which has no mailbox. An Install or a Refuse answers.
 struct Fault {
     static constexpr std::uint32_t tag = 5;
     std::uint64_t mapping;
@@ -125,8 +127,20 @@ struct Trouble {
     std::int32_t error;
 };
 
+/// Carries the file of the process's mailbox, sealed against shrinking and further seals.
+struct AddMailbox {
+    static constexpr std::uint32_t tag = 12;
+    std::uint32_t unused;
+};
+
+/// There is something in the mailbox, which the daemon was not attending.
+struct Ring {
+    static constexpr std::uint32_t tag = 13;
+    std::uint32_t unused;
+};
+
 using Notice = std::variant<Hello, Attach, Watch, AddChannel, Fault, Unmapped, Moved, Done, Inspect,
-                            Idle, Trouble>;
+                            Idle, Trouble, AddMailbox, Ring>;
 
 // Orders: daemon to client, on the connection.
 
@@ -138,7 +152,7 @@ struct Welcome {
     std::uint64_t daemon; ///< Differs from one run to the next.
 };
 
-/// Give these pages their protection, then let the thread try again. The pages may be none.
+/// Answers a Fault: give these pages, if any, their protection, and let the thread try again.
 struct Install {
     static constexpr std::uint32_t tag = 33;
     std::uint64_t mapping;
@@ -172,9 +186,9 @@ struct Refuse {
     static constexpr std::uint32_t tag = 36;
     std::uint32_t ticket;
     Engine engine;
-    std::uint32_t thread;
-    std::uint32_t mapping; ///< The low half of its number. Always 0 before minor version 2.
-    std::uint64_t page;    ///< An address for the userfaultfd engine, an offset for the other.
+    std::uint64_t thread;
+    std::uint64_t
+        page; ///< An address for the userfaultfd engine. In answer to a Fault, its offset.
 };
 
 /// Answers Inspect. Carries a file with the answer in it.
@@ -189,17 +203,16 @@ struct Rest {
     std::uint32_t has_mappings;
 };
 
-/// Install, for pages that were placed with `no_file`. Carries the file's descriptor.
-struct Expose {
+/// Carries the descriptor of a file that grants are going to name. The client keeps it for as long
+/// as it likes, and says so in its mailbox.
+struct Lend {
     static constexpr std::uint32_t tag = 39;
-    Install install;
-    std::uint64_t file_offset; ///< What mmap wants for the start of the memory.
-    std::uint64_t lead;        ///< Bytes from there to the first of the pages.
-    std::uint64_t
-        is_linear; ///< Whether the two can be added. If not, mmap must begin at the start.
+    std::uint32_t ticket;
+    std::uint32_t unused;
+    std::uint64_t file; ///< Never 0.
 };
 
-using Order = std::variant<Welcome, Install, Evict, Rebind, Refuse, Report, Rest, Expose>;
+using Order = std::variant<Welcome, Install, Evict, Rebind, Refuse, Report, Rest, Lend>;
 
 // Requests: client to daemon, on a channel. All but Copied and Interrupt begin a call.
 

@@ -17,7 +17,8 @@ namespace devmap::wire {
 
 /// Each addition, and the minor version that brought it.
 enum Addition : std::uint32_t {
-    windows = 2,      ///< Expose, `no_file`, and the value of Map's Result.
+    mailbox = 2,      ///< AddMailbox and Ring, in place of Fault and its answers.
+    windows = 2,      ///< Lend, `no_file`, and the value of Map's Result.
     locks = 2,        ///< Lock.
     status_flags = 2, ///< The payload of Ioctl and Transfer.
     resting = 2,      ///< Idle and Rest.

@@ -9,6 +9,8 @@ namespace devmap::test {
 struct Program : User {
     explicit Program(const char* node = "stress0", int type = MAP_PRIVATE)
         : User(node), area(map(0, STRESS_CONTEXT_PAGES, type)) {}
+    Program(Client client, const char* node)
+        : User(std::move(client), node), area(map(0, STRESS_CONTEXT_PAGES, MAP_PRIVATE)) {}
     Area area;
 };
 

@@ -1,7 +1,6 @@
 // Who gets the device next. The time is an argument here, so nothing sleeps.
 #include "tests/support/test.h"
 
-#include "daemon/core/crowd.h"
 #include "daemon/core/grace.h"
 #include "daemon/core/hold_queue.h"
 
@@ -173,20 +172,6 @@ TEST_CASE("the grace ends for a thread that is stopped, starved or out of sight"
     FakeThread hidden;
     hidden.counts.reset();
     CHECK(length_of_grace(hidden, 1h) == 500us);
-}
-
-TEST_CASE("a crowd counts as idle when a few do all the work, and not when all take turns") {
-    const auto verdicts = [](std::size_t size, std::size_t active) {
-        const std::vector<char> members(size);
-        core::Crowd crowd;
-        int count = 0;
-        for (std::size_t i = 0; i < 1000; ++i)
-            count += crowd.is_mostly_idle(&members[i % active], size) ? 1 : 0;
-        return count;
-    };
-    CHECK(verdicts(1000, 2) == 4);
-    CHECK(verdicts(1000, 1000) == 0);
-    CHECK(verdicts(30, 8) == 0);
 }
 
 } // namespace

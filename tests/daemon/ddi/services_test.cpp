@@ -242,17 +242,16 @@ TEST_CASE("an allocation that cannot be met waits, and others are served") {
     daemon.end_with(SIGKILL);
 }
 
-TEST_CASE("a model's first store to a page survives a move of that page", "[uffd]") {
+TEST_CASE("a model's store to a page survives a move of that page", "[uffd]") {
     for (int round = 0; round < 8; ++round) {
         const Daemon daemon({"--driver", driver("capture")});
         const int status = in_client([] {
             const int fd = devmap_open("capture", O_RDWR);
-            // So many idle mappings make all of the memory move to a new file.
-            std::array<volatile int*, 30> mappings{};
+            std::array<volatile int*, 2> mappings{};
             for (auto& mapping : mappings)
                 mapping = static_cast<int*>(
                     devmap_mmap(nullptr, 1, PROT_READ | PROT_WRITE, MAP_PRIVATE, fd, 0));
-            for (int i = 0; i < 100; ++i)
+            for (int i = 0; i < 1000; ++i)
                 *mappings.at(i % 2) = i;
             CHECK(devmap_ioctl(fd, 0, nullptr) == 0);
         });

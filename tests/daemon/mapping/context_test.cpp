@@ -216,28 +216,20 @@ TEST_CASE("a killed owner or waiter leaves no handle, descriptor or hold behind"
     CHECK(eventually([&] { return count_descriptors(daemon.pid()) <= descriptors; }));
 }
 
-TEST_CASE("idle clients keep their contexts when the memory moves away from them",
-          "[uffd][mixed]") {
+TEST_CASE("in a crowd, where owners are asked to leave, a stopped one holds up no one", "[uffd]") {
     const Daemon daemon({"--driver", "stress", "--check"});
-    const auto files_of_daemon = [&daemon] {
-        std::string lines;
-        std::istringstream maps(read_file("/proc/" + std::to_string(daemon.pid()) + "/maps"));
-        for (std::string line; std::getline(maps, line);)
-            lines += contains(line, "memfd:devmap") ? line : "";
-        return lines;
-    };
     Flag* stop = make_shared_between_processes<Flag>();
-    std::array<Program, 32> idle;
+    std::array<Program, 40> idle;
     for (Program& program : idle)
         program.write(program.area[1], program.pid());
-    idle.front().stop();
-    const std::string before = files_of_daemon();
+    idle.back().stop();
+    const long before = daemon.total("switches");
     std::array<Program, 2> busy;
     const auto ones = start_counting(busy[0], busy[0].area[0], 1, stop);
     const auto threes = start_counting(busy[1], busy[1].area[0], 3, stop);
-    CHECK(eventually([&] { return files_of_daemon() != before; }));
+    CHECK(eventually([&] { return daemon.total("switches") > before + 200; }));
 
-    idle.front().resume();
+    idle.back().resume();
     for (Program& program : idle)
         CHECK(program.read(program.area[1]) == program.pid());
     CHECK(idle.front().fork().read(idle.front().area[1]) == idle.front().pid());

@@ -17,6 +17,7 @@ test_programs += {
       'fault_test.cpp',
       'fork_test.cpp',
       'load_test.cpp',
+      'mailbox_test.cpp',
       'mmap_test.cpp',
       'rig.cpp',
       'signal_test.cpp',

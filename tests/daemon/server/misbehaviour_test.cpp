@@ -2,6 +2,7 @@
 #include "tests/daemon/server/neighbours.h"
 
 #include "libdevmap/os/lease.h"
+#include "libdevmap/wire/mailbox.h"
 #include "libdevmap/wire/node_name.h"
 #include "libdevmap/wire/transport.h"
 #include "tests/support/files.h"
@@ -173,6 +174,52 @@ TEST_CASE("well-formed nonsense harms no one", "[uffd][container]") {
                            wire::Copied, wire::Interrupt>(client.add_channel(), dice, open);
         }
         lease.give_up();
+    }
+    street.check_all_is_well();
+}
+
+os::Descriptor make_mailbox_file(int seals, std::size_t size = sizeof(wire::Mailbox)) {
+    os::Descriptor file(::memfd_create("mailbox", MFD_ALLOW_SEALING));
+    REQUIRE(::ftruncate(file.get(), static_cast<off_t>(size)) == 0);
+    REQUIRE(::fcntl(file.get(), F_ADD_SEALS, seals) == 0);
+    return file;
+}
+
+TEST_CASE("a mailbox that could shrink, or cannot be written, is refused", "[container]") {
+    Street street;
+    constexpr int right = F_SEAL_SHRINK | F_SEAL_SEAL;
+    for (const os::Descriptor& wrong :
+         {make_mailbox_file(F_SEAL_SEAL), make_mailbox_file(right, 4096),
+          make_mailbox_file(right | F_SEAL_WRITE), os::Descriptor(::open("/dev/zero", O_RDWR))}) {
+        const RawClient client(street.daemon);
+        wire::send(client.socket.get(), wire::AddMailbox{}, wrong.get());
+        CHECK(client.is_disconnected());
+    }
+    CHECK(street.daemon.logs("wrong descriptor for its mailbox"));
+    street.check_all_is_well();
+}
+
+TEST_CASE("a client that scribbles in its mailbox while it faults harms no one", "[modes]") {
+    Street street;
+    for (unsigned seed = 1; seed <= 3; ++seed) {
+        Program vandal(Client(Engine::mprotect), "stress0");
+        const std::string maps = read_file("/proc/" + std::to_string(vandal.pid()) + "/maps");
+        const std::size_t line = maps.rfind('\n', maps.find("mailbox of devmap")) + 1;
+        auto* words =
+            reinterpret_cast<volatile std::uint32_t*>(std::stoull(maps.substr(line), nullptr, 16));
+        const pid_t pid = vandal.pid();
+        User faulter = vandal.thread();
+        faulter.start([word = vandal.area[0]] {
+            for (int i = 0; i < 100'000'000; ++i)
+                fault_of_write(word);
+        });
+        vandal.start([=] {
+            std::mt19937 dice(seed);
+            for (int i = 0; i < 3'000'000; ++i)
+                words[dice() % 160] = dice() % 2 == 0 ? dice() % 6 : dice();
+            ::kill(pid, SIGKILL);
+        });
+        CHECK(vandal.wait() != 0);
     }
     street.check_all_is_well();
 }

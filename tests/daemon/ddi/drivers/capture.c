@@ -1,44 +1,42 @@
 /*
- * A device whose model stores to one untouched page after another, as a capture device would, while
- * clients switch contexts on page 0. Its ioctl gives the number of stores that are missing.
+ * A device whose model stores to one word after another, as a capture device would, in the page on
+ * which clients switch contexts. Its ioctl gives the number of stores that are missing.
  */
 #include <devmap/model.h>
 #include <sys/sunddi.h>
 
-#define PAGES ((int)((1 << 20) / PAGESIZE))
+#define WORDS 1000
 
 static dev_info_t* device;
 static caddr_t registers;
 static ddi_acc_handle_t access_handle;
 static devmap_model_t* model;
 static devmap_cookie_t owner;
-static int switches;
 static volatile int filled = 1;
 
 static ddi_device_acc_attr_t attributes = {DDI_DEVICE_ATTR_V0, DDI_NEVERSWAP_ACC,
                                            DDI_STRICTORDER_ACC};
 
-static volatile int* word_of(int page) {
-    return (volatile int*)(registers + page * PAGESIZE);
+static volatile int* word_of(int number) {
+    return (volatile int*)registers + number;
 }
 
-/* Slow enough that a step is nearly always under way. */
+/* Each switch starts one, whose store comes at about the time of the move. */
 static int step(void* unused __unused) {
-    if (switches < 60 || filled == PAGES)
+    if (filled == WORDS)
         return DEVMAP_MODEL_IDLE;
-    for (const hrtime_t end = gethrtime() + 300000; gethrtime() < end;)
+    for (const hrtime_t end = gethrtime() + filled % 50 * 1000L; gethrtime() < end;)
         continue;
     *word_of(filled) = filled;
     filled++;
-    return DEVMAP_MODEL_BUSY;
+    return DEVMAP_MODEL_IDLE;
 }
 
 static int take_over(devmap_cookie_t handle, void* pvt __unused, offset_t offset, size_t length,
                      uint_t type, uint_t rw) {
+    devmap_model_wake(model);
     if (owner != NULL)
         (void)devmap_unload(owner, 0, 0);
-    switches++;
-    devmap_model_wake(model);
     owner = handle;
     return devmap_load(handle, offset, length, type, rw);
 }
@@ -59,16 +57,16 @@ static int capture_devmap(dev_t dev __unused, devmap_cookie_t handle, offset_t o
 
 static int capture_ioctl(dev_t dev __unused, int command __unused, intptr_t arg __unused,
                          int mode __unused, cred_t* cred __unused, int* missing) {
-    while (filled < PAGES)
-        delay(1);
-    for (int page = 1; page < PAGES; page++)
-        *missing += *word_of(page) != page;
+    devmap_model_pause(model);
+    for (int word = 1; word < filled; word++)
+        *missing += *word_of(word) != word;
+    devmap_model_resume(model);
     return 0;
 }
 
 static int capture_attach(dev_info_t* dip, ddi_attach_cmd_t command __unused) {
     device = dip;
-    VERIFY(devmap_model_add_regs(dip, PAGES * PAGESIZE) == 0);
+    VERIFY(devmap_model_add_regs(dip, PAGESIZE) == 0);
     VERIFY(ddi_regs_map_setup(dip, 0, &registers, 0, 0, &attributes, &access_handle) ==
            DDI_SUCCESS);
     model = devmap_model_start(dip, step, NULL);
