@@ -57,6 +57,7 @@ root_include = include_directories('.')
 
 subdir('libdevmap')
 subdir('common')
+subdir('models')
 subdir('daemon')
 subdir('fbdev-sim')
 subdir('drivers')
@@ -64,7 +65,10 @@ subdir('tools')
 subdir('packaging')
 
 # A project that has this one as a subproject finds what it would find installed.
-meson.override_dependency('devmap', declare_dependency(dependencies: [devmap_client, fbsim_header]))
+meson.override_dependency(
+  'devmap',
+  declare_dependency(dependencies: [devmap_client, fbsim_header], include_directories: model_include),
+)
 meson.override_find_program('devmap', devmap_tool)
 meson.override_find_program('devmapd', devmapd)
 

@@ -15,6 +15,7 @@ struct Layout {
     fs::path daemon_directory;
     fs::path preload_directory;
     std::vector<fs::path> driver_directories;
+    fs::path model_directory;
 };
 
 bool is_present(const fs::path& path) {
@@ -28,12 +29,13 @@ Layout find_layout() {
         if (is_present(root / "common/build-tree"))
             return {root / "daemon",
                     root / "libdevmap/preload",
-                    {root / "fbdev-sim", root / "drivers"}};
+                    {root / "fbdev-sim", root / "drivers"},
+                    root / "models"};
     }
     const fs::path libraries =
         (here / fs::path(DEVMAP_PRIVATE_LIBDIR).lexically_relative(DEVMAP_BINDIR))
             .lexically_normal();
-    return {here, libraries, {libraries / "drivers"}};
+    return {here, libraries, {libraries / "drivers"}, libraries / "models"};
 }
 
 std::string required(const fs::path& path) {
@@ -43,9 +45,9 @@ std::string required(const fs::path& path) {
     return path;
 }
 
-std::string list_drivers(const Layout& layout) {
+std::string list_modules(const std::vector<fs::path>& directories) {
     std::set<std::string> names;
-    for (const fs::path& directory : layout.driver_directories) {
+    for (const fs::path& directory : directories) {
         std::error_code ignored;
         for (const auto& entry : fs::directory_iterator(directory, ignored)) {
             if (entry.path().extension() == ".so")
@@ -56,6 +58,20 @@ std::string list_drivers(const Layout& layout) {
     for (const std::string& name : names)
         list += (list.empty() ? "" : ", ") + name;
     return list.empty() ? "none" : list;
+}
+
+std::string module_path(const std::string& name, std::string_view noun,
+                        const std::vector<fs::path>& directories) {
+    if (name.find('/') != std::string::npos || name.ends_with(".so"))
+        return fs::absolute(name).lexically_normal();
+    for (const fs::path& directory : directories) {
+        if (const fs::path path = directory / (name + ".so"); is_present(path))
+            return path;
+    }
+    throw std::runtime_error(
+        fmt::format("no bundled {0} is called {1} (there are: {2}); for your own, give a path "
+                    "such as ./{1}.so",
+                    noun, name, list_modules(directories)));
 }
 
 } // namespace
@@ -69,21 +85,15 @@ std::string preload_path() {
 }
 
 std::string list_bundled_drivers() {
-    return list_drivers(find_layout());
+    return list_modules(find_layout().driver_directories);
 }
 
 std::string driver_path(const std::string& name) {
-    if (name.find('/') != std::string::npos || name.ends_with(".so"))
-        return fs::absolute(name).lexically_normal();
-    const Layout layout = find_layout();
-    for (const fs::path& directory : layout.driver_directories) {
-        if (const fs::path path = directory / (name + ".so"); is_present(path))
-            return path;
-    }
-    throw std::runtime_error(
-        fmt::format("no bundled driver is called {0} (there are: {1}); for your own, give a path "
-                    "such as ./{0}.so",
-                    name, list_drivers(layout)));
+    return module_path(name, "driver", find_layout().driver_directories);
+}
+
+std::string model_path(const std::string& name) {
+    return module_path(name, "model", {find_layout().model_directory});
 }
 
 } // namespace devmap::os

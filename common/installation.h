@@ -10,7 +10,9 @@ std::string daemon_path();
 std::string preload_path();
 /// A name with a slash, or ending in .so, is a path. Any other is that of a bundled driver.
 std::string driver_path(const std::string& name);
-/// Their names, with commas between them.
+/// The same for a model.
+std::string model_path(const std::string& name);
+/// The bundled drivers' names, with commas between them.
 std::string list_bundled_drivers();
 
 } // namespace devmap::os

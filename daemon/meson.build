@@ -61,17 +61,22 @@ ddi = static_library(
   'mapping/mapper.cpp',
   'mapping/process.cpp',
   'mapping/switch_gate.cpp',
+  'mapping/traps.cpp',
   'mapping/umem.cpp',
   'mapping/unmap.cpp',
   include_directories: ddi_include,
   dependencies: common,
 )
 
+decode_sources = files('decode' / processor + '.cpp')
+zydis = processor == 'x86_64' ? cpp.find_library('Zydis') : declare_dependency()
 mailbox_reader_sources = files('engine/mailbox_reader.cpp')
 driver_option_sources = files('core/number.cpp', 'server/driver_option.cpp')
 
 devmapd = executable(
   'devmapd',
+  decode_sources,
+  trap_sources,
   'engine/backing.cpp',
   'engine/engines.cpp',
   'engine/evictor.cpp',
@@ -87,6 +92,8 @@ devmapd = executable(
   'fiber/fiber.cpp',
   'fiber/poller.cpp',
   'fiber/scheduler.cpp',
+  'model/model.cpp',
+  'model/own_accesses.cpp',
   'os/device_file.cpp',
   'os/device_memory.cpp',
   'os/huge_page_watch.cpp',
@@ -112,6 +119,7 @@ devmapd = executable(
   'server/server.cpp',
   'server/status.cpp',
   'server/tracer.cpp',
+  include_directories: model_include,
   # Nothing in the daemon calls the DDI's C functions, so all of them have to be asked for.
   link_whole: ddi,
   link_args: '-Wl,--dynamic-list=' + meson.current_source_dir() / 'ddi' / 'exports.list',
@@ -124,6 +132,7 @@ devmapd = executable(
     json,
     liburing,
     spdlog,
+    zydis,
     dependency('dl', required: false),
     dependency('libuv', include_type: 'system'),
   ],

@@ -8,5 +8,9 @@ os = declare_dependency(
   link_with: static_library('os', os_sources, include_directories: root_include),
 )
 
+# The daemon has these too, for a driver's own accesses to a model.
+processor = host_machine.cpu_family()
+trap_sources = files('trap/execute.cpp', 'trap/fetch.cpp', 'trap/step.cpp', 'trap' / processor + '.cpp')
+
 subdir('client')
 subdir('preload')

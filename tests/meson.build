@@ -21,6 +21,7 @@ subdir('fbdev-sim')
 subdir('libdevmap/client')
 subdir('libdevmap/preload')
 subdir('packaging')
+subdir('models')
 subdir('tools')
 
 test_runners = {}

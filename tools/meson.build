@@ -30,6 +30,7 @@ devmap_tool = executable(
   'devmap/bench/sampling.cpp',
   'devmap/bench/switching.cpp',
   'devmap/bench/table.cpp',
+  'devmap/bench/trapping.cpp',
   'devmap/bench/turns.cpp',
   'devmap/bench/unloading.cpp',
   'devmap/bench/worker.cpp',

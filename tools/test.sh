@@ -1,13 +1,14 @@
 #!/usr/bin/env bash
 # Installs the missing packages, builds devmap, and runs every test in every mode.
 #
-#     [DEVMAP_BUILD=DIRECTORY] [DEVMAP_TEST_X11=1] [DEVMAP_TEST_VM=1] tools/test.sh [MESON_OPTION]...
+#     [DEVMAP_BUILD=DIRECTORY] [DEVMAP_TEST_X11=1] [DEVMAP_TEST_VM=1] [DEVMAP_TEST_VERILATOR=1] \
+#         tools/test.sh [MESON_OPTION]...
 # shellcheck source=tools/scripts/common.sh
 source "$(dirname "$(realpath "$0")")/scripts/common.sh"
 
 build=${DEVMAP_BUILD:-$root/build}
 
-install_packages build library test ${DEVMAP_TEST_X11:+x11} ${DEVMAP_TEST_VM:+vm}
+install_packages build library test ${DEVMAP_TEST_X11:+x11} ${DEVMAP_TEST_VM:+vm} ${DEVMAP_TEST_VERILATOR:+verilog}
 [[ -f $build/build.ninja ]] || set -- -Ddebug=false "$@"
 configure "$build" -Dtests=true "$@"
 rm -f "$build/meson-logs/testlog.json"

@@ -4,13 +4,32 @@
 #include "daemon/core/address_map.h"
 #include "daemon/core/handle.h"
 
+#include <array>
 #include <string_view>
 
 namespace devmap::core {
 
 enum class AccessKind { read, write, execute };
 
-/// A thread that waits for a page. It waits until an engine installs, retries or refuses.
+/// What is known of a fault in a mapping whose accesses may be trapped.
+struct Trap {
+    enum Kind {
+        unknown,    ///< Nothing is.
+        unservable, ///< The instruction can run only on an installed page. `bytes` are its own.
+        first,      ///< If the page is installed instead, the instruction will run again.
+        later,      ///< The instruction is under way, and this access must be completed.
+    };
+    Kind kind = unknown;
+    DeviceOffset offset{};
+    std::size_t width = 0;
+    std::array<std::byte, 64> bytes{}; ///< What is stored, or has been loaded.
+    ClientAddress instruction{};
+
+    bool is_access() const { return kind >= first; }
+};
+
+/// A thread that waits for a page. It waits until an engine installs, completes, retries or
+/// refuses.
 struct Fault {
     ThreadId thread{};
     MappingId mapping{};
@@ -18,6 +37,7 @@ struct Fault {
     AccessKind kind = AccessKind::read;
     ClientAddress address{};  ///< For an engine that deals in addresses.
     std::uint64_t ticket = 0; ///< For one that answers each fault by itself, and only once.
+    Trap trap;
 };
 
 enum class Attempt { done, not_yet, failed };
@@ -79,6 +99,8 @@ public:
     /// Tells when the thread has gone on from this fault.
     virtual std::shared_ptr<ThreadWatch> watch(const Fault& fault) = 0;
 
+    /// Ends a trapped access, which has been made: `on_memory` if that was with no side effect.
+    virtual void complete(const Fault& fault, bool on_memory) = 0;
     /// Has the thread try its access again.
     virtual void retry(const Fault& fault) = 0;
     /// Ends the thread's wait with SIGBUS. On a fiber, sleeps until that is done.

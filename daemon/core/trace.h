@@ -31,6 +31,8 @@ struct TraceEvent {
         write, ///< the same
         connect,
         disconnect,
+        trap_read,  ///< the value, or its first 8 bytes; `pages` has the bytes accessed
+        trap_write, ///< the same
     };
 
     Kind kind{};

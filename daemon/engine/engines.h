@@ -17,6 +17,11 @@ public:
 
     /// The best of those whose id is among the bits of `allowed`. Null if none can serve.
     std::shared_ptr<core::Engine> pick(std::uint64_t allowed, bool is_watchable) const;
+    /// The one for a mapping whose accesses may be trapped, which takes the thread's registers, and
+    /// so a signal handler. Null if the client's library is too old.
+    std::shared_ptr<core::Engine> pick_for_traps(std::uint64_t allowed) const {
+        return (allowed & wire::with_traps) != 0 ? mprotect_ : nullptr;
+    }
     /// Ours of the same kind as another client's.
     std::shared_ptr<core::Engine> counterpart_of(const core::Engine& other) const;
 

@@ -7,6 +7,7 @@
 
 #include <linux/futex.h>
 #include <sched.h>
+#include <sys/mman.h>
 
 namespace devmap::engine {
 namespace {
@@ -22,8 +23,14 @@ T copy_of(const T& shared) {
 }
 
 bool makes_sense(const wire::Question& question) {
-    return question.kind == wire::Question::fault &&
-           wire::is_page_range({question.offset, os::page_size()});
+    using wire::Question;
+    const std::uint64_t in_page = question.offset % os::page_size();
+    if (!wire::is_page_range({question.offset - in_page, os::page_size()}))
+        return false;
+    if (question.kind != Question::access && question.kind != Question::later_access)
+        return question.kind <= Question::unservable && in_page == 0;
+    return question.width - 1 < wire::max_access && in_page + question.width <= os::page_size() &&
+           (question.protection == PROT_READ || question.protection == PROT_WRITE);
 }
 
 } // namespace

@@ -1,5 +1,6 @@
 #include "daemon/engine/mprotect_engine.h"
 
+#include "daemon/decode/decode.h"
 #include "daemon/engine/backing.h"
 #include "daemon/engine/eviction.h"
 #include "daemon/os/log.h"
@@ -23,6 +24,19 @@ core::AccessKind kind_of(std::uint32_t protection) {
     if (protection == PROT_EXEC)
         return core::AccessKind::execute;
     return protection == PROT_WRITE ? core::AccessKind::write : core::AccessKind::read;
+}
+
+core::Trap trap_of(const wire::Question& question) {
+    if (question.kind == wire::Question::fault)
+        return {};
+    core::Trap trap{question.kind == wire::Question::access ? core::Trap::first : core::Trap::later,
+                    DeviceOffset{question.offset}, question.width, question.data,
+                    ClientAddress{question.instruction}};
+    if (question.kind == wire::Question::unservable) {
+        trap.kind = core::Trap::unservable;
+        trap.width = std::min<std::size_t>(question.code.length, question.code.bytes.size());
+    }
+    return trap;
 }
 
 wire::Ticket ticket_of(const core::Fault& fault) {
@@ -87,15 +101,26 @@ bool MprotectEngine::poll() {
         const auto letter = mailbox_->take_letter();
         if (!letter)
             break;
-        const wire::Question& question = letter->question;
-        fiber::Scheduler::current().poller().note_client(question.processor);
-        listener_.on_fault(*this, {.thread = ThreadId{question.thread},
-                                   .mapping = MappingId{question.mapping},
-                                   .page = DeviceOffset{question.offset},
-                                   .kind = kind_of(question.protection),
-                                   .ticket = std::bit_cast<std::uint64_t>(letter->ticket)});
+        on_letter(*letter);
     }
     return true;
+}
+
+void MprotectEngine::on_letter(const MailboxReader::Letter& letter) {
+    const wire::Question& question = letter.question;
+    fiber::Scheduler::current().poller().note_client(question.processor);
+    if (question.kind == wire::Question::decode) {
+        mailbox_->answer(letter.ticket, {.verdict = wire::Answer::decoded,
+                                         .plan = decode::plan_of(question.code)});
+        return;
+    }
+    listener_.on_fault(*this,
+                       {.thread = ThreadId{question.thread},
+                        .mapping = MappingId{question.mapping},
+                        .page = DeviceOffset{question.offset - question.offset % os::page_size()},
+                        .kind = kind_of(question.protection),
+                        .ticket = std::bit_cast<std::uint64_t>(letter.ticket),
+                        .trap = trap_of(question)});
 }
 
 bool MprotectEngine::leave() {
@@ -146,7 +171,7 @@ core::Attempt MprotectEngine::install(const core::Fault& fault,
     }
     evictor_.add({shared_from_this(), fault.mapping, handle});
     handle->installed.add(run);
-    answer(fault, {wire::Answer::granted, grant});
+    answer(fault, {.verdict = wire::Answer::granted, .grant = grant});
     return core::Attempt::done;
 }
 
@@ -240,6 +265,13 @@ std::shared_ptr<core::ThreadWatch> MprotectEngine::watch(const core::Fault& faul
     if (fault.ticket == 0)
         return link_.threads;
     return std::make_shared<SlotWatch>(mailbox_, ticket_of(fault), link_.threads);
+}
+
+void MprotectEngine::complete(const core::Fault& fault, bool on_memory) {
+    // One such access seldom comes alone.
+    fiber::Scheduler::current().poller().expect_event();
+    answer(fault, {.verdict = on_memory ? wire::Answer::copied : wire::Answer::completed,
+                   .data = fault.trap.bytes});
 }
 
 void MprotectEngine::retry(const core::Fault& fault) {

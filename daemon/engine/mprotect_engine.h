@@ -50,6 +50,7 @@ public:
     void rouse(const core::Fault& fault) override;
     Duration head_start() const override;
     std::shared_ptr<core::ThreadWatch> watch(const core::Fault& fault) override;
+    void complete(const core::Fault& fault, bool on_memory) override;
     void retry(const core::Fault& fault) override;
     void refuse(const core::Fault& fault) override;
 
@@ -58,6 +59,7 @@ public:
 
 private:
     void map_mailbox();
+    void on_letter(const MailboxReader::Letter& letter);
     void answer(const core::Fault& fault, const wire::Answer& answer);
     /// Counts the order, and gets ready for its answer.
     wire::Evict next_eviction(MappingId mapping, PageRange pages);

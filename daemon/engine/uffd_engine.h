@@ -65,6 +65,8 @@ public:
     std::shared_ptr<core::ThreadWatch> watch(const core::Fault& /*fault*/) override {
         return link_.threads;
     }
+    /// This engine never learns what an access is, so there is none to complete.
+    void complete(const core::Fault& fault, bool /*on_memory*/) override { refuse(fault); }
     void retry(const core::Fault& fault) override;
     void refuse(const core::Fault& fault) override;
 

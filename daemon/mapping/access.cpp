@@ -39,9 +39,17 @@ void Access::serve() {
     if (gate_ != nullptr)
         gate_->finish(*this, outcome == Outcome::delivered && !is_overtaken_);
 
+    if (handle && fault_.trap.kind != core::Trap::unknown)
+        report_trap(*handle, outcome);
+    if (outcome == Outcome::completed || outcome == Outcome::copied) {
+        engine_->complete(fault_, outcome == Outcome::copied);
+        return;
+    }
+
     // No SIGBUS is due if the mapping has changed meanwhile, or if another fault has installed the
     // page: the thread tries again, and meets whatever is there now.
-    if (outcome == Outcome::refuse && !is_overtaken_ && !fiber->is_interrupted()) {
+    if (outcome == Outcome::refuse && !is_overtaken_ &&
+        (is_completed_ || !fiber->is_interrupted())) {
         refuse(handle.get());
         // The thread has been woken. It waits again only if it has faulted a second time.
         if (!has_absorbed_repeat_)
@@ -56,7 +64,10 @@ void Access::give_up() {
         gate_->leave(*this, false, {});
     if (gate_ != nullptr)
         gate_->finish(*this, false);
-    engine_->retry(fault_);
+    if (is_completed_)
+        engine_->complete(fault_, false);
+    else
+        engine_->retry(fault_);
 }
 
 std::shared_ptr<Handle> Access::wait_for_handle() {
@@ -85,7 +96,11 @@ Access::Outcome Access::decide(Handle& handle) {
     }
 
     const int result = ask_driver(handle);
-    if (result == EINTR || result == FC_MAKE_ERR(EINTR))
+    const bool is_interrupted = result == EINTR || result == FC_MAKE_ERR(EINTR);
+    // An access that has been made is not tried again, whatever the driver says afterwards.
+    if (is_completed_)
+        return result == 0 || is_interrupted ? Outcome::completed : Outcome::refuse;
+    if (is_interrupted)
         return Outcome::retry;
     return result == 0 && was_loaded_ ? Outcome::deliver : Outcome::refuse;
 }
@@ -106,20 +121,26 @@ int Access::ask_driver(Handle& handle) {
                                                 DEVMAP_ACCESS, rw);
     });
     in_driver_ = nullptr;
-    if (result == 0 && !was_loaded_)
+    if (result == 0 && !was_loaded_ && !is_completed_)
         report_bug("devmap_access", "returned 0 without loading the page at {:#x}",
                    raw(fault_.page));
     return result;
 }
 
 Access::Outcome Access::deliver(const std::shared_ptr<Handle>& handle) {
-    if (gate_ != nullptr)
+    const auto is_for_daemon = [&] {
+        return handle->backing.memory->responder() != nullptr ||
+               fault_.trap.kind == core::Trap::later;
+    };
+    if (gate_ != nullptr && !is_for_daemon())
         gate_->let_former_owner_leave();
     // Anything may have happened during a sleep, so each round looks afresh.
     for (fiber::Backoff backoff;;) {
         const auto valid = handle->valid.run_at(fault_.page);
         if (!valid || handle->cookie() == nullptr || handle->mapping->is_about_to_cut(*handle))
             return Outcome::retry;
+        if (is_for_daemon())
+            return complete_on_backing(*handle);
 
         core::Attempt attempt = core::Attempt::not_yet;
         if (handle->stale.contains(fault_.page)) {
@@ -205,11 +226,14 @@ void Access::on_load(const Handle& handle, PageRange pages) {
 }
 
 void Access::on_install(MappingId mapping, PageRange pages) {
-    if (mapping == fault_.mapping && pages.contains(fault_.page))
+    if (mapping == fault_.mapping && pages.contains(fault_.page) && !fault_.trap.is_access())
         is_overtaken_ = true;
 }
 
 bool Access::absorbs(const core::Fault& other) {
+    // Each trapped access counts, even if it is like the last.
+    if (fault_.trap.is_access() || other.trap.is_access())
+        return false;
     if (other.thread != fault_.thread || other.mapping != fault_.mapping ||
         other.page != fault_.page || other.address != fault_.address)
         return false;

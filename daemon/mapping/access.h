@@ -9,6 +9,7 @@ namespace devmap::ddi {
 class SwitchGate;
 
 /// One fault, from the engine's report until its thread runs again. It has a fiber to itself.
+/// traps.cpp has the part for trapped accesses.
 class Access {
 public:
     Access(Process& process, core::Engine& engine, const core::Fault& fault)
@@ -34,6 +35,11 @@ public:
         return result;
     }
 
+    bool is_write() const { return fault_.kind == core::AccessKind::write; }
+    /// devmap_trap_complete.
+    void complete(std::span<const std::byte> loaded);
+    bool is_completed() const { return is_completed_; }
+
     /// The driver has loaded these pages of this process.
     void on_load(const Handle& handle, PageRange pages);
     /// Another access has installed these, which may have woken this one's thread.
@@ -44,12 +50,15 @@ public:
     fiber::Fiber* fiber = nullptr;
 
 private:
-    enum class Outcome { deliver, retry, refuse, delivered };
+    enum class Outcome { deliver, retry, refuse, delivered, completed, copied };
 
     std::shared_ptr<Handle> wait_for_handle();
     Outcome decide(Handle& handle);
     int ask_driver(Handle& handle);
     Outcome deliver(const std::shared_ptr<Handle>& handle);
+    /// Makes the access on a valid page that is not to be installed.
+    Outcome complete_on_backing(const Handle& handle);
+    void report_trap(const Handle& handle, Outcome outcome) const;
     void measure();
     void refuse(const Handle* handle);
     int begin_switch(Handle& handle);
@@ -68,6 +77,7 @@ private:
     std::optional<Instant> waking_;
     bool is_switching_ = false;
     bool was_loaded_ = false;
+    bool is_completed_ = false;
     bool is_overtaken_ = false;
     bool has_absorbed_repeat_ = false;
 };

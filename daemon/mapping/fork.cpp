@@ -61,6 +61,7 @@ void Process::fork(
                                               .node = mapping.node,
                                               .node_name = mapping.node_name,
                                               .is_private = mapping.is_private,
+                                              .may_trap = mapping.may_trap,
                                               .address = mapping.address,
                                               .pages = mapping.pages}),
             mapping.holes};

@@ -12,14 +12,14 @@ namespace {
 /// Each handle is a memory area in the client, which can have about this many.
 constexpr std::size_t max_handles_per_mmap = 65536;
 
-/// A remap may move a handle to any register set of its device.
-bool will_stay_watchable(const Handle& handle) {
+/// Whether the handle's memory is such, or that of any register set to which a remap may move it.
+bool may_ever_be(const Handle& handle, auto is_such) {
     const Device& device = handle.device();
-    bool is_watchable = handle.backing.memory->is_watchable();
+    bool may_be = is_such(*handle.backing.memory);
     for (std::size_t i = 0;
          (handle.setup.flags & DEVMAP_ALLOW_REMAP) != 0 && i < device.register_set_count(); ++i)
-        is_watchable = is_watchable && device.register_set(i)->is_watchable();
-    return is_watchable;
+        may_be = may_be || is_such(*device.register_set(i));
+    return may_be;
 }
 
 } // namespace
@@ -154,13 +154,17 @@ int MapCall::collect_handles(dev_t dev, int max_protection,
         handle.backing.max_protection &= max_protection;
         handle.publish();
         is_watchable = is_watchable && handle.backing.memory->is_watchable();
-        stays_watchable = stays_watchable && will_stay_watchable(handle);
+        if (may_ever_be(handle, [](const auto& memory) { return !memory.is_watchable(); }))
+            stays_watchable = false;
+        if ((handle.setup.flags & DEVMAP_ALLOW_TRAPS) != 0 ||
+            may_ever_be(handle, [](const auto& memory) { return memory.responder() != nullptr; }))
+            mapping_->may_trap = true;
     }
-    mapping_->engine = request_.pick_engine(stays_watchable);
+    mapping_->engine = request_.pick_engine(stays_watchable, mapping_->may_trap);
     // If no engine suits every register set, one that suits the present memory will do. A remap to
     // memory that it cannot serve then fails.
-    if (!mapping_->engine)
-        mapping_->engine = request_.pick_engine(is_watchable);
+    if (!mapping_->engine && !mapping_->may_trap)
+        mapping_->engine = request_.pick_engine(is_watchable, false);
     return mapping_->engine ? 0 : ENOTSUP;
 }
 

@@ -17,7 +17,7 @@ public:
         std::shared_ptr<OpenNode> node;
         std::string node_name;
         /// The engine for memory that userfaultfd can or cannot watch. Null if the client has none.
-        std::function<std::shared_ptr<core::Engine>(bool is_watchable)> pick_engine;
+        std::function<std::shared_ptr<core::Engine>(bool is_watchable, bool may_trap)> pick_engine;
     };
 
     MapCall(Process& process, Caller caller, Request request);

@@ -77,6 +77,7 @@ struct Mapping {
     std::shared_ptr<OpenNode> node;
     std::string node_name;
     bool is_private = false;
+    bool may_trap = false;
     ClientAddress address{}; ///< Of `pages`, when it was made.
     PageRange pages;
 

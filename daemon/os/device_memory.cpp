@@ -1,9 +1,14 @@
 #include "daemon/os/device_memory.h"
 
 #include "common/error.h"
+#include "daemon/os/log.h"
 #include "daemon/os/random.h"
+#include "libdevmap/os/exact_copy.h"
 
 #include <fmt/core.h>
+
+#include <atomic>
+#include <vector>
 
 #include <fcntl.h>
 #include <sys/mman.h>
@@ -13,6 +18,7 @@ namespace {
 
 std::size_t memories = 0;
 std::uint64_t last_number = 0;
+std::vector<const DeviceMemory*> answered;
 
 Descriptor make_file(std::size_t size) {
     const std::string name = fmt::format("devmap-{}", DeviceMemory::owner_tag());
@@ -47,6 +53,32 @@ std::shared_ptr<DeviceMemory> DeviceMemory::open(const std::string& path, std::u
     }
 }
 
+std::shared_ptr<DeviceMemory> DeviceMemory::answered_by(std::shared_ptr<Responder> responder,
+                                                        std::size_t size) {
+    Descriptor file = make_file(round_up_to_page(size));
+    if (!file)
+        fail("cannot make a file", file.error());
+    std::shared_ptr<DeviceMemory> memory(
+        new DeviceMemory({.descriptor = std::move(file), .size = size}, false));
+    memory->responder_ = std::move(responder);
+    const std::span<std::byte> pages = memory->view_.pages();
+    if (::mprotect(pages.data(), pages.size(), PROT_NONE) != 0)
+        fail("cannot reserve addresses for a model");
+    answered.push_back(memory.get());
+    return memory;
+}
+
+std::pair<const DeviceMemory*, std::uint64_t>
+DeviceMemory::answered_at(const volatile void* address) {
+    for (const DeviceMemory* memory : answered) {
+        const std::span<std::byte> pages = memory->view_.pages();
+        if (const std::uint64_t offset = std::uintptr_t(address) - std::uintptr_t(pages.data());
+            offset < pages.size())
+            return {memory, offset};
+    }
+    return {};
+}
+
 DeviceMemory::DeviceMemory(DeviceFile file, bool watchable)
     : number_(++last_number), file_(std::move(file)), watchable_(watchable),
       view_(descriptor(), file_.offset, round_up_to_page(file_.skew + file_.size)) {
@@ -57,10 +89,30 @@ DeviceMemory::DeviceMemory(DeviceFile file, bool watchable)
 
 DeviceMemory::~DeviceMemory() {
     --memories;
+    std::erase(answered, this);
 }
 
 std::size_t DeviceMemory::count() {
     return memories;
+}
+
+bool DeviceMemory::transfer(std::uint64_t offset, std::span<std::byte> bytes, bool is_write) const {
+    if (responder_)
+        return responder_->transfer(offset, bytes, is_write);
+    std::byte* there = view_.pages().data() + offset;
+    std::atomic_thread_fence(std::memory_order_seq_cst);
+    copy_exactly(is_write ? there : bytes.data(), is_write ? bytes.data() : there, bytes.size());
+    return true;
+}
+
+void DeviceMemory::transfer_for_driver(std::uint64_t offset, std::span<std::byte> bytes,
+                                       bool is_write) const {
+    if (transfer(offset, bytes, is_write))
+        return;
+    log::complain(fmt::format("model {}: bus error in the driver's {} of {} bytes at {:#x}",
+                              responder_->name(), is_write ? "write" : "read", bytes.size(),
+                              offset));
+    std::fill(bytes.begin(), bytes.end(), std::byte{0xff});
 }
 
 void DeviceMemory::populate(FileRange range) const {

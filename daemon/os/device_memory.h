@@ -2,6 +2,7 @@
 
 #include "daemon/os/device_file.h"
 #include "daemon/os/huge_page_watch.h"
+#include "daemon/os/responder.h"
 
 #include <cstdint>
 #include <memory>
@@ -20,6 +21,9 @@ public:
     /// Part of a UIO node, a PCI resource or an ordinary file. No `size` means all the rest.
     static std::shared_ptr<DeviceMemory> open(const std::string& path, std::uint64_t offset,
                                               std::optional<std::size_t> size);
+    /// Only addresses, every touch of which faults. No client is ever given any of it.
+    static std::shared_ptr<DeviceMemory> answered_by(std::shared_ptr<Responder> responder,
+                                                     std::size_t size);
     DeviceMemory(const DeviceMemory&) = delete;
     DeviceMemory& operator=(const DeviceMemory&) = delete;
     ~DeviceMemory();
@@ -41,6 +45,15 @@ public:
     /// Whether userfaultfd can watch it, and its pages may be punched.
     bool is_watchable() const { return watchable_; }
 
+    /// Null for real memory.
+    Responder* responder() const { return responder_.get(); }
+    /// The memory that has a responder and this address, if any, and the offset there.
+    static std::pair<const DeviceMemory*, std::uint64_t> answered_at(const volatile void* address);
+    /// One access, to either kind. Returns false for a bus error.
+    bool transfer(std::uint64_t offset, std::span<std::byte> bytes, bool is_write) const;
+    /// The same, but a bus error is logged, and reads as all ones.
+    void transfer_for_driver(std::uint64_t offset, std::span<std::byte> bytes, bool is_write) const;
+
     /// Null if the memory is too small for a huge page, or is never punched.
     HugePageWatch* huge_pages() { return huge_pages_ ? &*huge_pages_ : nullptr; }
     /// Gives allocated memory each page of the range that it does not have yet.
@@ -56,6 +69,7 @@ private:
     bool watchable_;
     SharedView view_;
     FileRange populated_;
+    std::shared_ptr<Responder> responder_;
     std::optional<HugePageWatch> huge_pages_;
 };
 

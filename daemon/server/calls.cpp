@@ -79,8 +79,8 @@ public:
                            .flags = request.flags,
                            .node = entry->node,
                            .node_name = entry->node_name,
-                           .pick_engine = [&](bool is_watchable) {
-                               return client_.engines().pick(request.engines, is_watchable);
+                           .pick_engine = [&](bool is_watchable, bool may_trap) {
+                               return pick_engine(request.engines, is_watchable, may_trap);
                            }});
         if (const int error = call.run())
             return failure(error);
@@ -183,6 +183,18 @@ private:
         return entry;
     }
 
+    std::shared_ptr<core::Engine> pick_engine(std::uint64_t allowed, bool is_watchable,
+                                              bool may_trap) {
+        if (!may_trap)
+            return client_.engines().pick(allowed, is_watchable);
+        auto engine = client_.engines().pick_for_traps(allowed);
+        if (!engine)
+            log::complain(fmt::format(
+                "refusing an mmap of {}: its libdevmap is too old to have accesses trapped",
+                client_.link().peer->describe()));
+        return engine;
+    }
+
     /// Not 0 if some of the mapping's registers begin inside a page.
     static std::size_t skew_of(const ddi::Mapping& mapping) {
         std::size_t skew = 0;
@@ -234,7 +246,8 @@ private:
                                     .address = raw(handle.address),
                                     .file_offset = file->offset,
                                     .max_protection = handle.backing.max_protection,
-                                    .engine = wire::Engine{handle.mapping->engine->id()}};
+                                    .engine = handle.mapping->engine->id() |
+                                              (handle.mapping->may_trap ? wire::with_traps : 0)};
         return channel_.send(backing, file->memory ? file->memory->descriptor() : -1) ? 0 : EIO;
     }
 

@@ -42,7 +42,18 @@ std::size_t parse_register_size(std::string_view text) {
 }
 
 RegisterOption parse_register_option(std::string_view text) {
+    if (const std::size_t colon = text.find(':');
+        core::equals_in_either_case(core::trim_spaces(text.substr(0, colon)), "model")) {
+        const std::string_view name =
+            colon != std::string_view::npos ? core::trim_spaces(text.substr(colon + 1)) : "";
+        if (name.empty())
+            reject("reg=model needs a name or a path, as in reg=model:muladd");
+        return {.model = std::string(name)};
+    }
     if (!core::trim_spaces(text).starts_with('@')) {
+        if (core::trim_spaces(text).ends_with(".so"))
+            reject("'{0}' is not a size; for a model, write reg=model:{0}",
+                   core::trim_spaces(text));
         if (text.find('/') != std::string_view::npos)
             reject("'{0}' is not a size; for a file, write reg=@{0}", core::trim_spaces(text));
         return {.size = parse_register_size(text)};

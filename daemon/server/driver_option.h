@@ -9,11 +9,12 @@
 
 namespace devmap::daemon {
 
-/// `reg=SIZE` or `reg=@FILE[:OFFSET:SIZE]`.
+/// `reg=SIZE`, `reg=@FILE[:OFFSET:SIZE]` or `reg=model:NAME_OR_PATH`.
 struct RegisterOption {
-    std::string file; ///< Empty for zeroed memory.
+    std::string file; ///< Empty for zeroed memory, and for a model.
     std::uint64_t offset = 0;
     std::optional<std::size_t> size;
+    std::string model;
 };
 
 struct DriverOption {

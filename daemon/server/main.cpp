@@ -1,6 +1,7 @@
 // devmapd: wires the parts together, and sees them through start-up and shutdown.
 #include "common/error.h"
 #include "common/installation.h"
+#include "daemon/model/model.h"
 #include "daemon/server/background.h"
 #include "daemon/server/pid_file.h"
 #include "daemon/server/reception.h"
@@ -47,13 +48,18 @@ void tell_service_manager(std::string_view state) {
              static_cast<socklen_t>(offsetof(sockaddr_un, sun_path) + std::strlen(path)));
 }
 
+std::shared_ptr<os::DeviceMemory> provide(const RegisterOption& set) {
+    if (!set.model.empty())
+        return model::load(os::model_path(set.model));
+    return set.file.empty() ? os::DeviceMemory::allocate(*set.size)
+                            : os::DeviceMemory::open(set.file, set.offset, set.size);
+}
+
 ddi::DeviceSpec provide(const DriverOption& option) {
     ddi::DeviceSpec spec{.driver_path = os::driver_path(option.driver),
                          .properties = option.properties};
     for (const RegisterOption& set : option.register_sets)
-        spec.register_sets.push_back(set.file.empty()
-                                         ? os::DeviceMemory::allocate(*set.size)
-                                         : os::DeviceMemory::open(set.file, set.offset, set.size));
+        spec.register_sets.push_back(provide(set));
     return spec;
 }
 

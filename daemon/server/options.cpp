@@ -15,6 +15,7 @@ constexpr int usage_status = 2;
 constexpr const char* examples = R"(Driver settings:
   reg=SIZE                  a register set of zeroed memory; repeat it for more
   reg=@FILE[:OFFSET:SIZE]   one backed by a UIO node, a PCI resource or an ordinary file
+  reg=model:NAME_OR_PATH    one that a model answers, such as the bundled muladd
   key=value                 a property, for the driver to read
 Sizes may be written 65536, 0x10000, 64K or 64KiB. Double a comma in a path or a value,
 and a colon in FILE's own name.

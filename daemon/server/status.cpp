@@ -92,6 +92,11 @@ Json describe_device(Server& server, ddi::Device& device, Json kstats) {
                 {"hold_left_ns", nanoseconds(gate.hold_left(now))},
                 {"switch", running_switch},
                 {"queue", queue}};
+    object["models"] = Json::array();
+    for (std::size_t set = 0; set < device.register_set_count(); ++set) {
+        if (const os::Responder* model = device.register_set(set)->responder())
+            object["models"].push_back(model->name());
+    }
     add_counts(object, gate.counts);
     object["latency"] = describe_histogram(gate.timing.latency);
     object["kmem_bytes"] = device.kmem_bytes();

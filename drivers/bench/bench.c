@@ -22,7 +22,7 @@ static struct {
     dev_info_t* dip;
     ddi_acc_handle_t access;
     caddr_t registers;
-    int hold_us, page_loads;
+    int hold_us, page_loads, traps;
     int handles;
 
     kmutex_t lock; /* protects what follows, and is held across every unload */
@@ -61,8 +61,22 @@ static int bench_contextmgt(devmap_cookie_t handle, void* context, offset_t offs
     return error;
 }
 
+static int answer_from(struct context* context) {
+    devmap_trap_t trap;
+    if (devmap_trap_get(context->handle, &trap) != 0)
+        return FC_NOSUPPORT;
+    char* place = (char*)context->saved + trap.trap_offset;
+    if (trap.trap_rw == DEVMAP_WRITE)
+        memcpy(place, trap.trap_data.bytes, trap.trap_width);
+    else
+        memcpy(trap.trap_data.bytes, place, trap.trap_width);
+    return devmap_trap_complete(context->handle, &trap);
+}
+
 static int bench_access(devmap_cookie_t handle, void* context, offset_t offset, size_t length,
                         uint_t type, uint_t rw) {
+    if (context && device.traps)
+        return answer_from(context);
     if (context)
         return devmap_do_ctxmgt(handle, context, offset, length, type, rw, bench_contextmgt);
 
@@ -125,7 +139,7 @@ static int bench_devmap(dev_t dev, devmap_cookie_t handle, offset_t offset, size
                         size_t* mapped, uint_t model) {
     *mapped = length;
     return devmap_devmem_setup(handle, device.dip, &callbacks, 0, offset, length, PROT_ALL,
-                               DEVMAP_DEFAULTS, &attributes);
+                               device.traps ? DEVMAP_ALLOW_TRAPS : DEVMAP_DEFAULTS, &attributes);
 }
 
 static int time_unload(int64_t* nanoseconds) {
@@ -157,6 +171,7 @@ static int bench_ioctl(dev_t dev, int command, intptr_t argument, int mode, cred
 const struct devmap_property devmap_driver_properties[] = {
     {"hold_us", "N", "The hold of every handle, in microseconds (default 0)"},
     {"page_loads", "0|1", "Load the faulting page alone, not its whole handle"},
+    {"traps", "0|1", "Answer each access from its context, and never switch"},
     {""},
 };
 
@@ -175,6 +190,7 @@ static int bench_attach(dev_info_t* dip, ddi_attach_cmd_t command) {
     device.dip = dip;
     device.hold_us = ddi_prop_get_int(DDI_DEV_T_ANY, dip, DDI_PROP_DONTPASS, "hold_us", 0);
     device.page_loads = ddi_prop_get_int(DDI_DEV_T_ANY, dip, DDI_PROP_DONTPASS, "page_loads", 0);
+    device.traps = ddi_prop_get_int(DDI_DEV_T_ANY, dip, DDI_PROP_DONTPASS, "traps", 0);
     mutex_init(&device.lock, NULL, MUTEX_DRIVER, NULL);
     return DDI_SUCCESS;
 }

@@ -21,6 +21,8 @@
 #define CONTEXT_SIZE ((size_t)ptob(STRESS_CONTEXT_PAGES))
 #define MEMORY_SIZE ((size_t)ptob(STRESS_MEMORY_PAGES))
 #define MEMORY_OFFSET ((offset_t)CONTEXT_SIZE)
+/* In the minor number of a node whose accesses are trapped. */
+#define TRAPPING 0x1000
 
 struct context {
     uint64_t id;
@@ -41,6 +43,7 @@ struct view {
     struct context* context; /* NULL in the memory region */
     uint64_t moves;          /* how many moves of the memory the handle has followed */
     int page_loads;
+    int traps;
 };
 
 struct region {
@@ -52,6 +55,7 @@ struct device {
     dev_info_t* dip;
     struct stress_census census;
     uint64_t serial;
+    uint64_t dice;
     int hold_us, page_loads, vary, skip_unload, stale_fork, lose_store;
 
     struct region contexts;
@@ -70,6 +74,10 @@ struct device {
 static void* devices;
 static ddi_device_acc_attr_t attributes = {DDI_DEVICE_ATTR_V0, DDI_NEVERSWAP_ACC,
                                            DDI_STRICTORDER_ACC};
+
+static struct device* device_of(dev_t dev) {
+    return ddi_get_soft_state(devices, (int)(getminor(dev) & ~TRAPPING));
+}
 
 /* Word by word, since at a fork the owner's other threads are still storing. */
 static void copy_context(volatile uint64_t* to, const volatile uint64_t* from) {
@@ -144,6 +152,39 @@ static int load(const struct view* view, offset_t offset, size_t length, uint_t 
                             : devmap_load(view->handle, 0, 0, type, rw);
 }
 
+static int one_in(struct device* device, unsigned count) {
+    device->dice = device->dice * 6364136223846793005U + 1442695040888963407U;
+    return (device->dice >> 33) % count == 0;
+}
+
+/* Other threads may have the same word directly, so a word must not be torn. */
+static void copy_words(void* to, const void* from, size_t size) {
+    if (((uintptr_t)to | (uintptr_t)from | size) % sizeof(uint64_t) != 0) {
+        memcpy(to, from, size);
+        return;
+    }
+    for (size_t i = 0; i < size / sizeof(uint64_t); i++)
+        ((volatile uint64_t*)to)[i] = ((const volatile uint64_t*)from)[i];
+}
+
+/* Completes the access from wherever its word is now, unless the page is to be loaded. */
+static int try_to_trap(const struct view* view) {
+    struct device* device = view->device;
+    devmap_trap_t trap;
+    if (!view->traps || one_in(device, 16) || devmap_trap_get(view->handle, &trap) != 0)
+        return 0;
+    void* memory = device->banks[device->moves & 1];
+    if (view->context)
+        memory = view->context == device->current ? device->registers : view->context->saved;
+    char* place = (char*)memory + (trap.trap_offset - (view->context ? 0 : MEMORY_OFFSET));
+    if (trap.trap_rw == DEVMAP_WRITE)
+        copy_words(place, trap.trap_data.bytes, trap.trap_width);
+    else
+        copy_words(trap.trap_data.bytes, place, trap.trap_width);
+    device->census.traps++;
+    return devmap_trap_complete(view->handle, &trap) == 0;
+}
+
 static void undo_one_store(struct device* device) {
     for (size_t i = 0; device->lose_store && i < CONTEXT_SIZE / sizeof(uint64_t); i++) {
         if (device->registers[i] != device->common.saved[i]) {
@@ -180,7 +221,7 @@ static int stress_contextmgt(devmap_cookie_t handle, void* private, offset_t off
         device->current = view->context;
         device->census.switches++;
     }
-    if (!error)
+    if (!error && !(one_in(device, 2) && try_to_trap(view)))
         error = load(view, offset, length, type, rw);
     mutex_exit(&device->contexts.lock);
     return error;
@@ -211,6 +252,13 @@ static int move_memory(struct device* device) {
 static int stress_access(devmap_cookie_t handle, void* private, offset_t offset, size_t length,
                          uint_t type, uint_t rw) {
     struct view* view = private;
+    if (view->traps) {
+        mutex_enter(&view->region->lock);
+        const int is_trapped = try_to_trap(view);
+        mutex_exit(&view->region->lock);
+        if (is_trapped)
+            return 0;
+    }
     if (view->context)
         return devmap_do_ctxmgt(handle, private, offset, length, type, rw, stress_contextmgt);
 
@@ -222,10 +270,11 @@ static int stress_access(devmap_cookie_t handle, void* private, offset_t offset,
 
 static int stress_map(devmap_cookie_t handle, dev_t dev, uint_t flags, offset_t offset,
                       size_t length, void** private) {
-    struct device* device = ddi_get_soft_state(devices, (int)getminor(dev));
+    struct device* device = device_of(dev);
     const int has_context = offset < MEMORY_OFFSET;
     struct view view = {.device = device,
-                        .region = has_context ? &device->contexts : &device->memory};
+                        .region = has_context ? &device->contexts : &device->memory,
+                        .traps = (getminor(dev) & TRAPPING) != 0};
 
     static const int holds_us[] = {0, 0, 0, 20, 200};
     const uint64_t turn = ++device->serial;
@@ -277,27 +326,28 @@ static struct devmap_callback_ctl callbacks = {DEVMAP_OPS_REV, stress_map, stres
 static int stress_devmap(dev_t dev, devmap_cookie_t handle, offset_t offset, size_t length,
                          size_t* mapped, uint_t model) {
     (void)model;
-    struct device* device = ddi_get_soft_state(devices, (int)getminor(dev));
+    struct device* device = device_of(dev);
     const size_t size = CONTEXT_SIZE + MEMORY_SIZE;
     if (offset < 0 || length > size || (size_t)offset > size - length)
         return ENXIO;
 
+    const uint_t flags = getminor(dev) & TRAPPING ? DEVMAP_ALLOW_TRAPS : DEVMAP_DEFAULTS;
     if (offset >= MEMORY_OFFSET) {
         *mapped = length;
         return devmap_umem_setup(handle, device->dip, &callbacks, device->cookies[0],
-                                 offset - MEMORY_OFFSET, length, PROT_ALL, DEVMAP_ALLOW_REMAP,
-                                 NULL);
+                                 offset - MEMORY_OFFSET, length, PROT_ALL,
+                                 flags | DEVMAP_ALLOW_REMAP, NULL);
     }
     *mapped = length < CONTEXT_SIZE - offset ? length : CONTEXT_SIZE - offset;
     return devmap_devmem_setup(handle, device->dip, &callbacks, device->register_set, offset,
-                               *mapped, PROT_ALL, DEVMAP_DEFAULTS, &attributes);
+                               *mapped, PROT_ALL, flags, &attributes);
 }
 
 static int stress_ioctl(dev_t dev, int command, intptr_t argument, int mode, cred_t* credentials,
                         int* result) {
     (void)credentials;
     (void)result;
-    struct device* device = ddi_get_soft_state(devices, (int)getminor(dev));
+    struct device* device = device_of(dev);
     const struct stress_census census = device->census;
     switch (command) {
     case STRESS_CENSUS:
@@ -313,6 +363,7 @@ const struct devmap_property devmap_driver_properties[] = {
     {"hold_us", "N", "The hold of every handle, in microseconds (default 0)"},
     {"page_loads", "0|1", "Load the faulting page alone, not its whole handle"},
     {"vary", "0|1", "Give each new handle other values of those two"},
+    {"traps", "0|1", "Have a second node, whose accesses are mostly trapped"},
     {"skip_unload", "0|1", "A deliberate bug: leave the last owner loaded"},
     {"stale_fork", "0|1", "A deliberate bug: give a child an old context"},
     {"lose_store", "0|1", "A deliberate bug: lose a store"},
@@ -336,6 +387,13 @@ static int find_registers(dev_info_t* dip) {
     return -1;
 }
 
+static int add_node(dev_info_t* dip, const char* stem, minor_t kind) {
+    const int instance = ddi_get_instance(dip);
+    char name[32];
+    (void)snprintf(name, sizeof name, "%s%d", stem, instance);
+    return ddi_create_minor_node(dip, name, S_IFCHR, instance | kind, DDI_PSEUDO, 0);
+}
+
 static int stress_attach(dev_info_t* dip, ddi_attach_cmd_t command) {
     const int instance = ddi_get_instance(dip);
     const int register_set = find_registers(dip);
@@ -344,9 +402,8 @@ static int stress_attach(dev_info_t* dip, ddi_attach_cmd_t command) {
         return DDI_FAILURE;
 
     struct device* device = ddi_get_soft_state(devices, instance);
-    char name[32];
-    (void)snprintf(name, sizeof name, "stress%d", instance);
-    if (ddi_create_minor_node(dip, name, S_IFCHR, instance, DDI_PSEUDO, 0) != DDI_SUCCESS ||
+    if (add_node(dip, "stress", 0) != DDI_SUCCESS ||
+        (property(dip, "traps") && add_node(dip, "trapping", TRAPPING) != DDI_SUCCESS) ||
         ddi_regs_map_setup(dip, register_set, (caddr_t*)&device->registers, 0, 0, &attributes,
                            &device->access) != DDI_SUCCESS) {
         ddi_remove_minor_node(dip, NULL);

@@ -3,6 +3,9 @@
  *
  * Its nodes are stress0, stress1 and so on. The first pages are a context, private or common as the
  * mapping is. The pages after them are the same memory for everyone.
+ *
+ * With traps=1 each has a second node, trapping0 and so on. That is the same device, but the driver
+ * completes most accesses itself, and loads their page only now and then.
  */
 #ifndef DEVMAP_STRESS_H
 #define DEVMAP_STRESS_H
@@ -22,6 +25,7 @@ struct stress_census {
     uint64_t handles;
     uint64_t private_contexts;
     uint64_t switches;
+    uint64_t traps;
 };
 
 #endif

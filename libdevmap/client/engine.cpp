@@ -8,7 +8,7 @@ std::array<const Engine*, 2> Engine::all() {
     return {&uffd_engine(), &mprotect_engine()};
 }
 
-const Engine& Engine::with_id(wire::Engine id) {
+const Engine& Engine::with_id(std::uint32_t id) {
     return id == wire::uffd_engine ? uffd_engine() : mprotect_engine();
 }
 

@@ -15,7 +15,7 @@ class Engine {
 public:
     /// Best first.
     static std::array<const Engine*, 2> all();
-    static const Engine& with_id(wire::Engine id);
+    static const Engine& with_id(std::uint32_t id);
     /// The ids of those that $DEVMAP_ENGINE allows, as bits: none if it names no engine.
     static std::uint32_t wanted();
 

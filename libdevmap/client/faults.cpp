@@ -1,92 +1,149 @@
 #include "libdevmap/client/faults.h"
 
-#include "libdevmap/client/engine.h"
-#include "libdevmap/client/library.h"
+#include "libdevmap/client/asking.h"
+#include "libdevmap/client/plans.h"
 #include "libdevmap/client/sigbus.h"
+#include "libdevmap/os/exact_copy.h"
+#include "libdevmap/trap/machine.h"
 
 #include <sys/mman.h>
 
 namespace devmap::client {
 namespace {
 
-/// The PROT_ bit that the faulting access needed.
-int needed_protection(const ucontext_t& context, [[maybe_unused]] const void* address) {
-#if defined(__x86_64__)
-    constexpr greg_t write_bit = 2;
-    constexpr greg_t fetch_bit = 16;
-    const greg_t cause = context.uc_mcontext.gregs[REG_ERR];
-    if ((cause & fetch_bit) != 0)
-        return PROT_EXEC;
-    return (cause & write_bit) != 0 ? PROT_WRITE : PROT_READ;
-#elif defined(__aarch64__)
-    if (context.uc_mcontext.pc == reinterpret_cast<std::uintptr_t>(address))
-        return PROT_EXEC;
-    constexpr std::uint64_t write_bit = 1 << 6;
-    const unsigned char* next = context.uc_mcontext.__reserved;
-    for (const _aarch64_ctx* record;
-         (record = reinterpret_cast<const _aarch64_ctx*>(next))->size != 0; next += record->size) {
-        if (record->magic == ESR_MAGIC)
-            return (reinterpret_cast<const esr_context*>(record)->esr & write_bit) != 0 ? PROT_WRITE
-                                                                                        : PROT_READ;
-    }
-    return PROT_READ;
-#else
-#error "the mprotect engine cannot tell a read from a write on this processor"
-#endif
-}
-
-bool allows(int protection, int needed) {
-    // As in the page tables, a page that can be written can be read.
-    return (protection & (needed == PROT_READ ? PROT_READ | PROT_WRITE : needed)) != 0;
-}
+using trap::Result;
+using wire::Answer;
+using wire::Question;
 
 /// A fault that came just before its mapping was abandoned finds no region, and must be tried again
 /// to get its SIGBUS. Each thread does so once for each abandonment.
 constinit std::atomic<unsigned> abandonments{0};
 [[gnu::tls_model("initial-exec")]] constinit thread_local unsigned abandonments_seen = 0;
 
+/// Sends an instruction's accesses to the daemon.
+class ToDaemon final : public trap::Target {
+public:
+    explicit ToDaemon(const ucontext_t& context) : context_(context) {}
+
+    Result transfer(const trap::Piece& piece) override {
+        last_address_ = piece.address;
+        for (;;) {
+            Asker asker(piece.address, piece.is_write ? PROT_WRITE : PROT_READ);
+            if (!asker.may_trap()) {
+                asker.leave();
+                if (piece.may_restart)
+                    return Result::restart;
+                return piece.is_atomic ? Result::refused : transfer_directly(piece);
+            }
+            if (const Result result = ask(asker, piece);
+                result != Result::restart || piece.may_restart)
+                return result;
+        }
+    }
+    void lock() override { Asker::atomic_lock.lock(); }
+    void unlock() override { Asker::atomic_lock.unlock(); }
+
+    void* last_address() const { return reinterpret_cast<void*>(last_address_); }
+
+private:
+    Result ask(Asker& asker, const trap::Piece& piece) const {
+        Question question{.kind = piece.may_restart ? Question::access : Question::later_access,
+                          .width = piece.bytes.size(),
+                          .instruction = trap::program_counter(context_)};
+        if (piece.is_write)
+            std::copy(piece.bytes.begin(), piece.bytes.end(), question.data.begin());
+        asker.holds_atomic_lock = piece.is_atomic;
+        const SignalBits own_mask = bits_of(context_.uc_sigmask);
+        const Answer answer =
+            asker.ask(question, piece.is_atomic ? own_mask | SignalsBlocked::mask() : own_mask);
+        if (answer.verdict != Answer::completed && answer.verdict != Answer::copied)
+            return answer.verdict == Answer::retry ? Result::restart : Result::refused;
+        if (piece.is_write)
+            return Result::done;
+        std::copy_n(answer.data.begin(), piece.bytes.size(), piece.bytes.begin());
+        return answer.verdict == Answer::copied ? Result::read_memory : Result::done;
+    }
+
+    /// For an instruction's part in other memory. That may fault in its turn, as it would have.
+    Result transfer_directly(const trap::Piece& piece) const {
+        auto* there = reinterpret_cast<std::byte*>(piece.address);
+        const SignalBits blocked = change_mask(SIG_SETMASK, bits_of(context_.uc_sigmask));
+        os::copy_exactly(piece.is_write ? there : piece.bytes.data(),
+                         piece.is_write ? piece.bytes.data() : there, piece.bytes.size());
+        change_mask(SIG_SETMASK, blocked);
+        return piece.is_write ? Result::done : Result::read_memory;
+    }
+
+    const ucontext_t& context_;
+    std::uintptr_t last_address_ = 0;
+};
+
+/// Asks about the instruction itself, if the address is still one that may be trapped.
+Answer ask_about(Question::Kind kind, const wire::Code& code, std::uintptr_t address, int needed,
+                 const ucontext_t& context) {
+    Asker asker(address, needed);
+    if (!asker.may_trap())
+        return {Answer::retry};
+    return asker.ask({.kind = kind, .instruction = trap::program_counter(context), .code = code},
+                     bits_of(context.uc_sigmask));
+}
+
+void serve_instruction(void* fault, int needed, ucontext_t& context) {
+    const auto address = reinterpret_cast<std::uintptr_t>(fault);
+    const std::uintptr_t instruction = trap::program_counter(context);
+    wire::Code code{};
+    std::optional<wire::Plan> plan;
+    for (const trap::Reach reach : {trap::Reach::page, trap::Reach::whole}) {
+        if (plan && plan->kind != wire::Plan::truncated)
+            break;
+        code = trap::fetch(context, reach);
+        plan = recall_plan(instruction, code);
+        if (plan)
+            break;
+        const Answer answer = ask_about(Question::decode, code, address, needed, context);
+        if (answer.verdict == Answer::refused)
+            refuse_own_access(fault, context);
+        if (answer.verdict != Answer::decoded)
+            return;
+        plan = answer.plan;
+        remember_plan(instruction, code, answer.plan);
+    }
+
+    ToDaemon target(context);
+    const Result result = trap::execute(plan.value_or(wire::Plan{}), context, address, target);
+    if (result == Result::refused)
+        refuse_own_access(target.last_address(), context);
+    if (result == Result::unservable &&
+        ask_about(Question::unservable, code, address, needed, context).verdict == Answer::refused)
+        refuse_own_access(fault, context);
+}
+
 } // namespace
 
-bool serve_device_fault(void* address, ucontext_t& context) {
-    const auto page = reinterpret_cast<std::uintptr_t>(address) & ~(os::page_size() - 1);
-    const int needed = needed_protection(context, address);
-
-    std::shared_lock table(Library::get().table_lock);
-    const Region* region = Library::get().regions().find(page);
-    if (region == nullptr)
-        return std::exchange(abandonments_seen, abandonments.load()) != abandonments_seen;
-    if (region->engine != &mprotect_engine() || !allows(region->protection, needed))
+bool serve_device_fault(const siginfo_t& info, ucontext_t& context) {
+    if (info.si_code > 0 && trap::is_in_step(context)) {
+        ToDaemon target(context);
+        const Result result = trap::finish_step(context, target);
+        if (result == Result::refused)
+            refuse_own_access(target.last_address(), context);
+        return result != Result::unservable;
+    }
+    if (info.si_code != SEGV_ACCERR)
         return false;
 
-    Connection& connection = *region->connection;
-    const wire::Question question{.kind = wire::Question::fault,
-                                  .protection = static_cast<std::uint32_t>(needed),
-                                  .mapping = region->mapping,
-                                  .offset = region->offset + (page - region->addresses.begin)};
-    std::optional<Mailbox::Letter> letter;
-    const bool can_ask = region->mapping != 0 && connection.mailbox.is_open();
-    if (can_ask && !connection.mailbox.claim(letter)) {
-        table.unlock();
-        connection.mailbox.sweep();
-        return true;
+    const int needed = trap::needed_protection(context, info.si_addr);
+    Asker asker(reinterpret_cast<std::uintptr_t>(info.si_addr), needed);
+    if (!asker.is_known())
+        return std::exchange(abandonments_seen, abandonments.load()) != abandonments_seen;
+    if (!asker.is_devices())
+        return false;
+    if (asker.may_trap() && needed != PROT_EXEC) {
+        asker.leave();
+        serve_instruction(info.si_addr, needed, context);
+    } else if (asker.ask({Question::fault}, bits_of(context.uc_sigmask)).verdict ==
+               Answer::refused) {
+        refuse_own_access(info.si_addr, context);
     }
-    const bool is_asked = can_ask && letter->post(connection, question);
-    table.unlock();
-
-    // No lock or state is left to lose, so the program's handlers may run, and even jump out.
-    const auto answer =
-        is_asked ? letter->await(bits_of(context.uc_sigmask)) : wire::Answer{wire::Answer::refused};
-    bool is_refused = answer && answer->verdict == wire::Answer::refused;
-    if (answer && answer->verdict == wire::Answer::granted) {
-        table.lock();
-        if (const int error = act_on_grant(connection, question.mapping, answer->grant)) {
-            connection.tell(wire::Trouble::cannot_map, error);
-            is_refused = true;
-        }
-        table.unlock();
-    }
-    if (is_refused)
-        refuse_own_access(address, context);
     return true;
 }
 

@@ -1,12 +1,14 @@
 // What a thread does about a device fault on the mprotect engine, inside its SIGSEGV handler.
 #pragma once
 
+#include <csignal>
+
 #include <ucontext.h>
 
 namespace devmap::client {
 
-/// Returns false if the fault is none of the device's business.
-bool serve_device_fault(void* address, ucontext_t& context);
+/// Returns false if the signal is none of the device's business.
+bool serve_device_fault(const siginfo_t& info, ucontext_t& context);
 
 /// Some mappings have just been abandoned, and have left the region table.
 void note_abandonment();

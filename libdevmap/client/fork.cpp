@@ -5,6 +5,7 @@
 // handles, lift that mark, and make the child's pages invalid before fork returns in it. A child
 // made without the handlers inherits nothing.
 #include "libdevmap/client/abandon.h"
+#include "libdevmap/client/asking.h"
 #include "libdevmap/client/call.h"
 #include "libdevmap/client/engine.h"
 #include "libdevmap/client/layout.h"
@@ -139,6 +140,7 @@ void refuse_uninherited(const Connection& connection, bool only_added_pages) {
 void in_child() {
     Library& library = Library::get();
     library.table_lock.reset();
+    Asker::atomic_lock.reset();
     library.follow_fork();
     resume_windows();
     forget_record_locks();

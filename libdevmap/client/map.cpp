@@ -50,6 +50,8 @@ long prepare_engines(Connection& connection) {
         return -error;
     if (failure != 0)
         return -failure;
+    if (connection.terms().has(wire::traps))
+        ready |= wire::with_traps;
     return ready != 0 ? long{ready} : -ENOTSUP;
 }
 
@@ -87,7 +89,8 @@ long fill_reservation(Connection& connection, const wire::Map& request) {
                             .offset = backing.pages.start,
                             .protection = request.protection,
                             .max_protection = backing.max_protection,
-                            .engine = &Engine::with_id(backing.engine)};
+                            .engine = &Engine::with_id(backing.engine),
+                            .may_trap = (backing.engine & wire::with_traps) != 0};
         if (error == 0)
             error = place(region, call.attachment, backing.file_offset);
     });

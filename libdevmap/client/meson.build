@@ -1,7 +1,8 @@
 # The preload library is built from these too, with these flags.
-client_sources = os_sources + files(
+client_sources = os_sources + trap_sources + files(
   'abandon.cpp',
   'advice.cpp',
+  'asking.cpp',
   'bounce.cpp',
   'call.cpp',
   'connection.cpp',
@@ -21,6 +22,7 @@ client_sources = os_sources + files(
   'node.cpp',
   'node_locks.cpp',
   'pinning.cpp',
+  'plans.cpp',
   'private_descriptor.cpp',
   'process_maps.cpp',
   'region_table.cpp',
@@ -102,7 +104,7 @@ pkgconfig.generate(
   unescaped_variables: {'library_dir': '${libdir}', 'more_includes': '-I${includedir}'},
   unescaped_uninstalled_variables: {
     'library_dir': meson.current_build_dir(),
-    'more_includes': '-I"@0@/libdevmap/include" -I"@0@/fbdev-sim/include"'.format(
+    'more_includes': '-I"@0@/libdevmap/include" -I"@0@/fbdev-sim/include" -I"@0@/models/include"'.format(
       meson.project_source_root(),
     ),
   },

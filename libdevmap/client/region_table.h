@@ -32,7 +32,8 @@ struct Region {
     int protection = 0;
     int max_protection = 0;
     const Engine* engine = nullptr;
-    std::uint32_t skew = 0;             ///< How far into its first page mmap's result pointed.
+    std::uint32_t skew = 0; ///< How far into its first page mmap's result pointed.
+    bool may_trap = false;
     bool is_kept_from_children = false; ///< By the program's own MADV_DONTFORK.
 
     wire::Range pages() const { return {offset, addresses.length()}; }

@@ -54,8 +54,7 @@ void pass_to_program(siginfo_t* info, ucontext_t& context) {
 void handle_segv(int /*signal*/, siginfo_t* info, void* opaque_context) {
     auto& context = *static_cast<ucontext_t*>(opaque_context);
     const int saved = errno;
-    const bool is_served =
-        info->si_code == SEGV_ACCERR && serve_device_fault(info->si_addr, context);
+    const bool is_served = serve_device_fault(*info, context);
     errno = saved;
     if (!is_served)
         pass_to_program(info, context);

@@ -54,12 +54,13 @@ public:
     ~SignalsBlocked() { change_mask(SIG_SETMASK, old_); }
 
     /// For the fork handlers, which have no common scope.
-    static SignalBits block() {
+    static SignalBits block() { return change_mask(SIG_BLOCK, mask()); }
+
+    static SignalBits mask() {
         constexpr SignalBits ending =
             bit_of(SIGHUP) | bit_of(SIGINT) | bit_of(SIGQUIT) | bit_of(SIGTERM);
         constexpr SignalBits faults = bit_of(SIGSEGV) | bit_of(SIGBUS) | bit_of(SIGSYS);
-        return change_mask(SIG_BLOCK,
-                           ~((ending & ~handled_signals) | faults | bit_of(setuid_signal)));
+        return ~((ending & ~handled_signals) | faults | bit_of(setuid_signal));
     }
 
 private:

@@ -14,6 +14,7 @@
 #pragma once
 
 #include "libdevmap/wire/messages.h"
+#include "libdevmap/wire/plan.h"
 
 #include <atomic>
 #include <chrono>
@@ -24,14 +25,27 @@ namespace devmap::wire {
 constexpr std::chrono::microseconds poll_time{100};
 
 struct Question {
-    enum Kind : std::uint32_t { fault };
+    enum Kind : std::uint32_t {
+        fault,
+        // The rest are for mappings whose accesses may be trapped.
+        decode,       ///< What does this code do?
+        access,       ///< If the page is granted instead, the instruction will run again.
+        later_access, ///< The instruction is under way, and this access must be completed.
+        unservable,   ///< A fault of an instruction that can run only if the page is granted.
+    };
 
     Kind kind;
     std::uint32_t thread;
     std::uint32_t protection; ///< The one PROT_ bit that the access needs.
     std::int32_t processor;
     std::uint64_t mapping;
-    std::uint64_t offset;
+    std::uint64_t offset;      ///< Of the page, or of an access's first byte.
+    std::uint64_t width;       ///< Of an access, which lies within one page.
+    std::uint64_t instruction; ///< Its address.
+    union {
+        std::array<std::byte, max_access> data; ///< What a store stores.
+        Code code;
+    };
 };
 
 /// Where some pages of hardware are in its file.
@@ -53,10 +67,21 @@ struct Grant {
 };
 
 struct Answer {
-    enum Verdict : std::uint64_t { retry, refused, granted };
+    enum Verdict : std::uint64_t {
+        retry,
+        refused,
+        granted,
+        decoded,
+        completed, ///< By the driver or a model.
+        copied,    ///< Completed, on a valid page of memory.
+    };
 
-    Verdict verdict;
-    Grant grant;
+    Verdict verdict = retry;
+    union {
+        Grant grant{};
+        Plan plan;
+        std::array<std::byte, max_access> data; ///< What a load gets.
+    };
 };
 
 struct alignas(64) Slot {
@@ -78,10 +103,11 @@ struct alignas(64) Slot {
     std::atomic<std::uint32_t> state;
     std::uint32_t older; ///< The slot that was posted before this one, numbered from 1, or 0.
     union {
-        Question question;
+        Question question{};
         Answer answer;
     };
 };
+static_assert(sizeof(Slot) == 128);
 
 /// One use of a slot.
 struct Ticket {

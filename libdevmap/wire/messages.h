@@ -29,6 +29,9 @@ constexpr std::size_t max_channels = 256;
 constexpr std::size_t node_name_size = 56;
 
 enum Engine : std::uint32_t { uffd_engine = 1, mprotect_engine = 2 };
+/// Beside the engines in Map: the client can have accesses trapped, which takes the mprotect engine
+/// whether or not it has offered that. Beside the engine in Backing: these pages' may be.
+constexpr std::uint32_t with_traps = 4;
 enum Role : std::uint32_t { client_role, inspector_role };
 enum Topic : std::uint32_t { status_topic, trace_topic };
 
@@ -306,7 +309,7 @@ struct Backing {
     std::uint64_t address;
     std::uint64_t file_offset;
     std::int32_t max_protection;
-    Engine engine;
+    std::uint32_t engine;
 };
 
 struct CopyIn {

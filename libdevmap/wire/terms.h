@@ -19,6 +19,7 @@ namespace devmap::wire {
 enum Addition : std::uint32_t {
     mailbox = 2,      ///< AddMailbox and Ring, in place of Fault and its answers.
     windows = 2,      ///< Lend, `no_file`, and the value of Map's Result.
+    traps = 2,        ///< `with_traps`.
     locks = 2,        ///< Lock.
     status_flags = 2, ///< The payload of Ioctl and Transfer.
     resting = 2,      ///< Idle and Rest.

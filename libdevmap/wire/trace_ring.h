@@ -37,7 +37,7 @@ struct TraceRecord {
 };
 static_assert(sizeof(TraceRecord) == 128);
 
-/// Starts as zeros. A change to it, or to the kinds of event, raises Terms::trace_version.
+/// Starts as zeros. A change to it, or to what a kind of event means, raises Terms::trace_version.
 struct TraceRing {
     /// 4 MiB: what a device that does nothing but switch yields in a quarter of a second or so.
     static constexpr std::uint64_t capacity = 32768;

@@ -1,5 +1,6 @@
 // Whatever a client writes in its mailbox, and whenever, the daemon's side stays within it, comes
 // to an end, and yields only questions that are safe to compute with.
+#include "daemon/decode/decode.h"
 #include "daemon/engine/mailbox_reader.h"
 #include "libdevmap/os/syscall.h"
 
@@ -19,8 +20,16 @@ void insist(bool holds) {
 
 void check(const engine::MailboxReader::Letter& letter) {
     insist(letter.ticket.slot >= 1 && letter.ticket.slot <= wire::Mailbox::slot_count);
-    insist(letter.question.offset <= INT64_MAX - os::page_size());
-    insist(letter.question.offset % os::page_size() == 0);
+    const wire::Question& question = letter.question;
+    insist(question.offset <= INT64_MAX - os::page_size());
+    if (question.kind == wire::Question::access || question.kind == wire::Question::later_access) {
+        insist(question.width >= 1 && question.width <= question.data.size());
+        insist(question.offset % os::page_size() + question.width <= os::page_size());
+    } else {
+        insist(question.offset % os::page_size() == 0);
+    }
+    if (question.kind == wire::Question::decode)
+        insist(decode::plan_of(question.code).width <= wire::max_access);
 }
 
 /// The header and the first slots, or the last slots.

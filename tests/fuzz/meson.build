@@ -6,7 +6,7 @@ endif
 # The code under test is compiled again here, with the instrumentation.
 fuzzers = {
   'card': {'sources': fbsim_model_sources, 'dependencies': fbsim_model_needs},
-  'mailbox': {'sources': mailbox_reader_sources, 'dependencies': os},
+  'mailbox': {'sources': [mailbox_reader_sources, decode_sources], 'dependencies': [os, zydis]},
   'message': {'dependencies': os},
   'option': {'sources': driver_option_sources, 'dependencies': [os, fmt]},
 }

@@ -18,7 +18,7 @@ void check(const DriverOption& option) {
     require(!option.driver.empty() && !option.properties.contains("reg") &&
             !option.properties.contains(""));
     for (const RegisterOption& set : option.register_sets) {
-        require(set.size.has_value() || !set.file.empty());
+        require(set.size.has_value() || !set.file.empty() || !set.model.empty());
         require(set.size != 0U && set.size.value_or(0) <= INT64_MAX && set.offset <= INT64_MAX);
         require(parse_size(std::to_string(set.offset)) == set.offset);
     }

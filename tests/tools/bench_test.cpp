@@ -21,7 +21,8 @@ Names words_of(const std::string& text) {
 constexpr const char* rows_with_floor =
     " switch switch-p99 switch-spinning switch-paused switch-one-core unload ";
 constexpr const char* rows_without_floor =
-    " switch-textbook switch-socket switch-mutex switch-crowd turns owner owner-socket owner-mutex"
+    " switch-textbook switch-socket switch-mutex switch-crowd turns trapped-read owner "
+    "owner-socket owner-mutex"
     " owner-faults owner-syscalls busy busy-fairness busy-mutex busy-mutex-fairness unload-drop"
     " unload-sparse frame frame-populate fork card-fill card-copy card-8x8 card-8x8-pixman"
     " idle-cpu idle-memory idle-client-memory mappings mappings-memory cuts cuts-memory ";

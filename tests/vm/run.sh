@@ -89,7 +89,7 @@ if [[ $processor == x86_64 ]]; then
 elif [[ $processor == aarch64 && -n $sysroot ]]; then
     kernel=${DEVMAP_TEST_KERNEL:-$sysroot/boot/kernel}
     # This model has 4K, 16K and 64K pages. Emulating pointer authentication would be slow.
-    machine=(qemu-system-aarch64 -machine virt -cpu 'max,pauth=off,sve=off')
+    machine=(qemu-system-aarch64 -machine virt -cpu 'max,pauth=off,sve-max-vq=2')
     console=ttyAMA0
 else
     skip "there is no guest for this build; for aarch64, use tools/scripts/aarch64.sh"

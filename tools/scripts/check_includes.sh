@@ -8,19 +8,23 @@ rules='
 libdevmap/include
 libdevmap/os
 libdevmap/wire      libdevmap/os
-libdevmap/client    libdevmap/os libdevmap/wire
+libdevmap/trap      libdevmap/os libdevmap/wire
+libdevmap/client    libdevmap/os libdevmap/wire libdevmap/trap
 libdevmap/preload   libdevmap/os libdevmap/wire libdevmap/client
 common              libdevmap/os
 daemon/core
 daemon/os           libdevmap/os common
 daemon/fiber        libdevmap/os common daemon/os daemon/core
-daemon/engine       libdevmap/os common daemon/os daemon/core daemon/fiber libdevmap/wire
+daemon/decode       libdevmap/wire
+daemon/engine       libdevmap/os common daemon/os daemon/core daemon/fiber daemon/decode libdevmap/wire
+daemon/model        libdevmap/os libdevmap/trap daemon/os daemon/fiber daemon/decode
 daemon/ddi/include
 daemon/ddi          libdevmap/os common daemon/os daemon/core daemon/fiber
 daemon/mapping      libdevmap/os common daemon/os daemon/core daemon/fiber daemon/ddi
 daemon/server       libdevmap/os common daemon libdevmap/wire
 drivers
 fbdev-sim
+models
 tools/devmap        libdevmap/os common libdevmap/wire libdevmap/preload/node_list.h daemon/core/units.h daemon/core/counts.h daemon/core/trace.h drivers/bench/bench.h drivers/stress/stress.h
 '
 

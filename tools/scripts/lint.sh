@@ -6,7 +6,7 @@
 # shellcheck source=tools/scripts/common.sh
 source "$(dirname "$(realpath "$0")")/common.sh"
 
-(($# > 0)) || set -- "$root"/{.ci,common,daemon,drivers,fbdev-sim,libdevmap,packaging,tests,tools}
+(($# > 0)) || set -- "$root"/{.ci,common,daemon,drivers,fbdev-sim,libdevmap,models,packaging,tests,tools}
 all_files=$(realpath -e "$@" | xargs -d '\n' -I {} find {} -type f)
 
 files_matching() {
@@ -41,14 +41,30 @@ tidy_module() {
         -include linux/kconfig.h -include linux/compiler_types.h
 }
 
+# Nor are the files for the other processor.
+tidy_aarch64() {
+    files_matching 'aarch64\.cpp$' | xargs -r -d '\n' -I {} clang-tidy-19 --quiet {} -- \
+        --target=aarch64-linux-gnu -std=gnu++20 -D_GNU_SOURCE -I "$root"
+}
+
+# Nor is the Verilog example's glue.
+tidy_verilog() {
+    [[ -n $(files_matching '/models/verilator/|\.hpp$') ]] || return 0
+    verilator --cc -Wall --Mdir verilated "$root/models/verilator/block.v" &&
+        clang-tidy-19 --quiet --header-filter='/models/include/' "$root/models/verilator/block.cpp" -- -std=gnu++14 \
+            -I "$root/models/include" -isystem verilated -isystem "$(verilator --getenv VERILATOR_ROOT)/include"
+}
+
 install_packages build library test lint
 configure_with_clang
 cd "$clang_build" || exit
 
 status=0
-files_matching '\.(c|h|cpp)$' | xargs -r -d '\n' clang-format-19 --dry-run --Werror || status=1
+files_matching '\.(c|h|cpp|hpp)$' | xargs -r -d '\n' clang-format-19 --dry-run --Werror || status=1
 files_matching '(\.sh|\.bash|/\.ci/run)$' | xargs -r -d '\n' shellcheck -x -P "$root" || status=1
 "$root/tools/scripts/check_includes.sh" || status=1
 tidy || status=1
 tidy_module || status=1
+tidy_aarch64 || status=1
+tidy_verilog || status=1
 exit "$status"

@@ -25,10 +25,15 @@ struct ddi_interrupt final : Resource {
             line->handler = nullptr;
     }
 
-    void set_handler(std::function<void()> handler) {
+    void set_handler(std::function<uint_t()> handler) {
+        // The handler may remove this very interrupt, but its line lasts.
+        const auto body = [handler = std::move(handler), line = line] {
+            if (handler() == DDI_INTR_CLAIMED && line != nullptr && line->is_high &&
+                line->handler != nullptr)
+                line->handler->serve_line();
+        };
         callback = std::make_shared<Callback>(Origin{&owner.driver(), &owner},
-                                              line ? "an interrupt" : "a soft interrupt",
-                                              std::move(handler));
+                                              line ? "an interrupt" : "a soft interrupt", body);
     }
 
     void remove_handler(const char* call) {
@@ -44,7 +49,7 @@ struct ddi_interrupt final : Resource {
     }
 
     void serve_line() {
-        if (is_enabled && line->raised.exchange(false))
+        if (is_enabled && (line->raised.exchange(false) || line->is_high))
             callback->schedule();
     }
 
@@ -109,6 +114,11 @@ int remove(ddi_interrupt* interrupt, const char* call) {
 
 } // namespace
 
+void InterruptLine::set_level(bool high) {
+    if (!std::exchange(is_high, high) && high && handler != nullptr)
+        handler->serve_line();
+}
+
 void devmap_model_interrupt(dev_info* dip, unsigned number) {
     const Device* device = Device::from(dip, __func__);
     if (device == nullptr)
@@ -150,7 +160,7 @@ int ddi_add_intr(dev_info_t* dip, uint_t number, ddi_iblock_cookie_t* cookie,
     if (interrupt == nullptr)
         return DDI_FAILURE;
     give_cookies(cookie, device_cookie, number);
-    interrupt->set_handler([=] { handler(arg); });
+    interrupt->set_handler([=] { return handler(arg); });
     interrupt->enable();
     return DDI_SUCCESS;
 }
@@ -176,7 +186,7 @@ int ddi_add_softintr(dev_info_t* dip, int /*preference*/, ddi_softintr_t* id,
     if (*id == nullptr)
         return DDI_FAILURE;
     give_cookies(cookie, device_cookie, 0);
-    (*id)->set_handler([=] { handler(arg); });
+    (*id)->set_handler([=] { return handler(arg); });
     return DDI_SUCCESS;
 }
 
@@ -248,7 +258,8 @@ int ddi_intr_add_handler(ddi_intr_handle_t handle, ddi_intr_handler_t* handler, 
                          void* arg2) {
     if (!is_live(handle, __func__) || handler == nullptr || handle->callback)
         return DDI_EINVAL;
-    handle->set_handler([=] { handler(static_cast<caddr_t>(arg1), static_cast<caddr_t>(arg2)); });
+    handle->set_handler(
+        [=] { return handler(static_cast<caddr_t>(arg1), static_cast<caddr_t>(arg2)); });
     return DDI_SUCCESS;
 }
 
@@ -281,8 +292,9 @@ int ddi_intr_add_softint(dev_info_t* dip, ddi_softint_handle_t* handle, int /*pr
     ddi_interrupt* soft = *handle = handler ? add_soft(__func__, dip) : nullptr;
     if (soft == nullptr)
         return DDI_EINVAL;
-    soft->set_handler(
-        [=] { handler(static_cast<caddr_t>(arg1), static_cast<caddr_t>(soft->soft_argument)); });
+    soft->set_handler([=] {
+        return handler(static_cast<caddr_t>(arg1), static_cast<caddr_t>(soft->soft_argument));
+    });
     return DDI_SUCCESS;
 }
 

@@ -54,12 +54,37 @@ void stop_hardware(Device& device) {
     services().resources.remove_leaked(
         [&](const Resource& resource) { return resource.device() == &device; });
     device.state().nodes.clear();
+    for (const auto& set : device.state().register_sets) {
+        if (os::Responder* model = set->responder())
+            model->unplug();
+    }
+}
+
+void start_models(Device& device) try {
+    DeviceState& state = device.state();
+    std::string first_name;
+    for (const auto& set : state.register_sets) {
+        os::Responder* model = set->responder();
+        if (model == nullptr)
+            continue;
+        model->plug_in([&state](unsigned line, bool is_high) {
+            state.interrupts.at(line).set_level(is_high);
+        });
+        if (first_name.empty())
+            first_name.append(model->name()).push_back('\0');
+    }
+    if (!first_name.empty())
+        state.properties.set(DDI_DEV_T_NONE, "model", Properties::Type::string, first_name);
+} catch (const std::exception& error) {
+    stop_hardware(device);
+    throw std::runtime_error(fmt::format("cannot attach {}: {}", device.name(), error.what()));
 }
 
 } // namespace
 
 void attach_device(Device& device) {
     DeviceState& state = device.state();
+    start_models(device);
     const char* refusal = offer(device);
     if (refusal == nullptr) {
         state.is_attached = true;

@@ -8,6 +8,7 @@
 #include <sys/byteorder.h>
 
 using namespace devmap::ddi;
+using devmap::os::DeviceMemory;
 
 namespace {
 
@@ -90,7 +91,17 @@ struct [[gnu::packed, gnu::may_alias]] Register {
 };
 
 template <typename T>
+std::span<std::byte> bytes_of(T& value) {
+    return std::as_writable_bytes(std::span(&value, 1));
+}
+
+template <typename T>
 T load(const volatile void* address) {
+    if (const auto [model, offset] = DeviceMemory::answered_at(address); model != nullptr) {
+        T answer{};
+        model->transfer_for_driver(offset, bytes_of(answer), false);
+        return answer;
+    }
     const T value = std::uintptr_t(address) % sizeof(T) == 0
                         ? *static_cast<const volatile T*>(address)
                         : static_cast<const volatile Register<T>*>(address)->value;
@@ -100,6 +111,8 @@ T load(const volatile void* address) {
 
 template <typename T>
 void store(volatile void* address, T value) {
+    if (const auto [model, offset] = DeviceMemory::answered_at(address); model != nullptr)
+        return model->transfer_for_driver(offset, bytes_of(value), true);
     std::atomic_thread_fence(std::memory_order_release);
     if (std::uintptr_t(address) % sizeof(T) == 0)
         *static_cast<volatile T*>(address) = value;
@@ -153,7 +166,11 @@ template <typename T>
 int peek(const char* call, dev_info_t* dip, T* address, T* result) {
     if (!answers(call, dip, address, sizeof(T)))
         return DDI_FAILURE;
-    const T value = load<T>(address);
+    T value{};
+    if (const auto [model, offset] = DeviceMemory::answered_at(address); model == nullptr)
+        value = load<T>(address);
+    else if (!model->transfer(offset, bytes_of(value), false))
+        return DDI_FAILURE;
     if (result != nullptr)
         *result = value;
     return DDI_SUCCESS;
@@ -163,6 +180,8 @@ template <typename T>
 int poke(const char* call, dev_info_t* dip, T* address, T value) {
     if (!answers(call, dip, address, sizeof(T)))
         return DDI_FAILURE;
+    if (const auto [model, offset] = DeviceMemory::answered_at(address); model != nullptr)
+        return model->transfer(offset, bytes_of(value), true) ? DDI_SUCCESS : DDI_FAILURE;
     store(address, value);
     return DDI_SUCCESS;
 }

@@ -28,7 +28,10 @@ struct Node {
 
 struct InterruptLine {
     std::atomic<bool> raised = false; ///< By any thread; cleared when the handler is scheduled.
+    bool is_high = false;             ///< Only a `reg=model:` gives a line a level.
     ddi_interrupt* handler = nullptr;
+
+    void set_level(bool high);
 };
 
 struct PowerComponent {

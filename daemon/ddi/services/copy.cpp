@@ -1,8 +1,10 @@
 // Moving bytes between a driver and the client that is calling it.
 #include "daemon/ddi/bug.h"
 #include "daemon/ddi/caller.h"
+#include "daemon/os/device_memory.h"
 
 #include <utility>
+#include <vector>
 
 #include <sys/sunddi.h>
 
@@ -30,6 +32,13 @@ bool copy(const char* call, uio_rw direction, const void* user, const void* driv
         return false;
     }
     const ClientAddress far{std::uintptr_t(user)};
+    // The kernel cannot copy to or from a model.
+    if (const auto [model, offset] = os::DeviceMemory::answered_at(near); model != nullptr) {
+        std::vector<std::byte> bytes(size);
+        if (direction == UIO_READ)
+            return model->transfer(offset, bytes, false) && memory->write(far, bytes);
+        return memory->read(far, bytes) && model->transfer(offset, bytes, true);
+    }
     return direction == UIO_READ ? memory->write(far, {near, size})
                                  : memory->read(far, {near, size});
 }

@@ -57,6 +57,7 @@ enum probe_operation {
     PROBE_SLEEP, /* traces "sleep", then "woken" or "interrupted" */
     PROBE_WAKE,
     PROBE_START_TIMER, /* runs the on_timer script, then traces "timer" */
+    PROBE_TRAP,        /* completes the access on the register set, and lists it in `traps` */
 };
 
 struct probe_action {
@@ -79,6 +80,14 @@ struct probe_script {
     struct probe_action actions[PROBE_SCRIPT_LENGTH];
 };
 
+struct probe_trap {
+    int64_t offset;
+    unsigned width;
+    int is_write;
+    uint64_t value;
+};
+#define PROBE_TRAPS 4096
+
 #define PROBE_SEGMENTS 4
 #define PROBE_HANDLES 58
 
@@ -95,6 +104,8 @@ struct probe_panel {
     int umem_was_zeroed_pages;
     int trash_had_only_a_cookie;
     int64_t switch_began[PROBE_HANDLES], switch_ended[PROBE_HANDLES]; /* gethrtime */
+    unsigned trap_count;                                              /* the test may reset it */
+    struct probe_trap traps[PROBE_TRAPS];
     unsigned trace_length;
     char trace[1 << 16];
 };

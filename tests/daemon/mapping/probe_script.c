@@ -104,6 +104,21 @@ static int sleep_until_woken(void) {
     return woken ? 0 : EINTR;
 }
 
+static int trap(devmap_cookie_t handle) {
+    devmap_trap_t access;
+    if (devmap_trap_get(handle, &access) != 0)
+        return FC_NOSUPPORT;
+    caddr_t place = probe.memory[PROBE_REGISTERS] + access.trap_offset;
+    const int is_write = access.trap_rw == DEVMAP_WRITE;
+    if (is_write)
+        memcpy(place, access.trap_data.bytes, access.trap_width);
+    else
+        memcpy(access.trap_data.bytes, place, access.trap_width);
+    probe.panel->traps[probe.panel->trap_count++ % PROBE_TRAPS] = (struct probe_trap){
+        access.trap_offset, access.trap_width, is_write, access.trap_data.value};
+    return devmap_trap_complete(handle, &access);
+}
+
 static int64_t perform(const struct probe_action* action, struct call call) {
     switch (action->operation) {
     case PROBE_END:
@@ -134,6 +149,8 @@ static int64_t perform(const struct probe_action* action, struct call call) {
         return *(volatile int64_t*)(probe.memory[action->memory] + call.offset);
     case PROBE_SLEEP:
         return sleep_until_woken();
+    case PROBE_TRAP:
+        return trap(call.handle);
     case PROBE_WAKE:
         cv_broadcast(&probe.alarm);
         break;

@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <span>
 
 namespace devmap::test {
 namespace {
@@ -73,6 +74,19 @@ void Rig::split_in_three() {
     panel.segments[0] = segment(0, 2, PROBE_REGISTERS);
     panel.segments[1] = segment(2, 2, PROBE_UMEM);
     panel.segments[2] = segment(4, 2, PROBE_REGISTERS, 8);
+}
+
+void Rig::trap_accesses() {
+    panel.segments[0].flags = allow_traps;
+    script(panel.on_access, {PROBE_TRAP});
+}
+
+std::string Rig::traps() {
+    std::string text;
+    for (const probe_trap& trap : std::span(panel.traps, std::exchange(panel.trap_count, 0)))
+        text += fmt::format("{}{} {:#x}+{}={:#x}", text.empty() ? "" : ", ",
+                            trap.is_write ? "write" : "read", trap.offset, trap.width, trap.value);
+    return text;
 }
 
 std::string Rig::unread() const {

@@ -12,6 +12,7 @@ namespace devmap::test {
 // The DDI's values, stated here so that a change to its headers cannot pass unseen.
 constexpr unsigned mapping_invalid = 1;
 constexpr unsigned allow_remap = 2;
+constexpr unsigned allow_traps = 0x1000;
 
 /// A hold that outlasts any test.
 constexpr std::int64_t for_ever = 600'000;
@@ -68,6 +69,11 @@ public:
     void switch_contexts(std::int64_t hold_ticks = 0);
     /// Makes the node three handles of two pages: registers, kernel memory, and registers 8 and 9.
     void split_in_three();
+
+    /// Makes the driver complete every access.
+    void trap_accesses();
+    /// Those that it has completed since the last call, such as "write 0x10+4=0x7, read 0x0+1=0x0".
+    std::string traps();
 
     /// The trace since the last call of this or of `awaits`, less "open" entries.
     std::string calls();

@@ -19,6 +19,7 @@ const std::vector<Experiment>& all_experiments() {
         {measure_one_core_switch, {{"switch-one-core", seconds, "floor", {2.4, 2.5}}}},
         {measure_crowded_switch, {{"switch-crowd", seconds, "2 clients", {1.2}}}},
         {measure_turns, {{"turns", seconds, "a tenth", {12}}}},
+        {measure_trapped_read, {{"trapped-read", seconds, "socket", {0.9}}}},
         {measure_owner,
          {{"owner", seconds, "shared memory", {1.02}},
           {"owner-socket", seconds, "socket"},

@@ -14,6 +14,9 @@ Findings measure_one_core_switch(Effort effort);
 Findings measure_crowded_switch(Effort effort);
 Findings measure_turns(Effort effort);
 
+// trapping.cpp
+Findings measure_trapped_read(Effort effort);
+
 // owner.cpp
 Findings measure_owner(Effort effort);
 

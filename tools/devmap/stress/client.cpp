@@ -18,8 +18,8 @@ namespace {
 
 using Clock = std::chrono::steady_clock;
 
-int open_node(Ledger& ledger, int flags) {
-    const int node = devmap_open("stress0", O_RDWR | flags);
+int open_node(Ledger& ledger, const char* name, int flags) {
+    const int node = devmap_open(name, O_RDWR | flags);
     ledger.require(node >= 0, "devmap_open");
     return node;
 }
@@ -28,6 +28,7 @@ int open_node(Ledger& ledger, int flags) {
 struct AddressSpace {
     Ledger& ledger;
     int node;
+    int trapping_node;
     bool has_few_descriptors;
     std::array<Mapping, 3> mappings{Mapping(ledger), Mapping(ledger), Mapping(ledger)};
 };
@@ -162,7 +163,8 @@ private:
         const bool whole = random_.one_in(2);
         const unsigned first = whole ? 0 : random_.below(STRESS_PAGES);
         const unsigned count = whole ? STRESS_PAGES : random_.between(1, STRESS_PAGES - first);
-        mapping.map(space_.node, !random_.one_in(3), first, count);
+        mapping.map(random_.one_in(5) ? space_.trapping_node : space_.node, !random_.one_in(3),
+                    first, count);
     }
 
     pid_t fork() {
@@ -256,13 +258,14 @@ void run_client(Ledger& ledger, unsigned number, std::uint64_t seed) {
     const bool has_few_descriptors = seed % 3 == 0;
     if (has_few_descriptors)
         lower_descriptor_limit();
-    AddressSpace space{ledger, open_node(ledger, seed % 2 == 0 ? O_CLOEXEC : 0),
-                       has_few_descriptors};
+    const int flags = seed % 2 == 0 ? O_CLOEXEC : 0;
+    AddressSpace space{ledger, open_node(ledger, "stress0", flags),
+                       open_node(ledger, "trapping0", flags), has_few_descriptors};
     Process(space, number, false, seed).live();
 }
 
 void audit(Ledger& ledger) {
-    const int node = open_node(ledger, 0);
+    const int node = open_node(ledger, "stress0", 0);
     Mapping mapping(ledger);
     mapping.map(node, false, 0, STRESS_PAGES);
     mapping.check_whole();

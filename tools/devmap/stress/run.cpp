@@ -44,7 +44,7 @@ private:
 };
 
 std::string driver_argument(const Plan& plan) {
-    std::string argument = "stress,vary=1";
+    std::string argument = "stress,vary=1,traps=1";
     if (!plan.bug.empty())
         argument += "," + plan.bug + "=1";
     if (!plan.device.empty())
@@ -130,8 +130,10 @@ void count_daemon_work(Ledger& ledger, pid_t daemon, Result& result) {
         ledger.report(fmt::format("the daemon logged {} bad calls by the driver", bugs));
     for (const char* name : {"faults", "waits"})
         result.counts.emplace_back(name, work.at(name));
-    if (!ledger.has_violation())
+    if (!ledger.has_violation()) {
         result.counts.emplace_back("context switches", ledger.census.switches);
+        result.counts.emplace_back("trapped accesses", ledger.census.traps);
+    }
 }
 
 } // namespace

@@ -4,7 +4,7 @@ namespace devmap::tools::observe {
 namespace {
 
 enum Part : unsigned { has_handle = 1, has_range = 2, has_result = 4, has_all = 7 };
-enum class Format { decimal, hex, direction };
+enum class Format { decimal, hex, word, direction };
 
 struct Description {
     std::string_view name;
@@ -54,6 +54,10 @@ Description describe(Kind kind) {
         return {"own", "framework"};
     case Kind::refuse:
         return {"refuse", "framework", has_handle | has_range};
+    case Kind::trap_read:
+        return {"trap_read", "framework", has_handle | has_range, "value", Format::word};
+    case Kind::trap_write:
+        return {"trap_write", "framework", has_handle | has_range, "value", Format::word};
     case Kind::connect:
         return {"connect", "framework"};
     case Kind::disconnect:
@@ -65,6 +69,8 @@ Description describe(Kind kind) {
 Argument special_argument(const Description& description, std::int64_t value) {
     constexpr std::array<std::string_view, 4> directions{"other", "read", "write", "exec"};
     const auto bits = static_cast<std::uint64_t>(value);
+    if (description.format == Format::word)
+        return {description.argument, Argument::Hex{bits}};
     // An ioctl's command is an int, and often a negative one.
     if (description.format == Format::hex)
         return {description.argument, Argument::Hex{value < 0 ? bits & 0xffffffff : bits}};

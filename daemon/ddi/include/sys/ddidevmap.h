@@ -48,6 +48,8 @@ typedef int faultcode_t;
 #define DEVMAP_MAPPING_INVALID 0x1
 #define DEVMAP_ALLOW_REMAP 0x2
 #define DEVMAP_USE_PAGESIZE 0x4
+/* Ours, for the setup calls: devmap_access may complete accesses itself. See devmap_trap_get. */
+#define DEVMAP_ALLOW_TRAPS 0x1000
 /* Drivers add these to the flags. How memory is cached is not ours to choose. */
 #define IOMEM_DATA_CACHED 0x10000
 #define IOMEM_DATA_UC_WR_COMBINE 0x20000
@@ -73,6 +75,19 @@ struct devmap_callback_ctl {
                          devmap_cookie_t below, void** below_pvtp, devmap_cookie_t above,
                          void** above_pvtp);
 };
+
+/* One load or store of a client's. It lies within one page. illumos has nothing like it. */
+#define DEVMAP_TRAP_MAX 64
+typedef struct devmap_trap {
+    offset_t trap_offset; /* of its first byte */
+    uint_t trap_width;    /* in bytes, up to DEVMAP_TRAP_MAX */
+    uint_t trap_rw;       /* DEVMAP_READ or DEVMAP_WRITE */
+    /* What is stored, followed by zeros; or for the driver to fill in, what is loaded. */
+    union {
+        uint64_t value; /* for widths up to 8 */
+        uint8_t bytes[DEVMAP_TRAP_MAX];
+    } trap_data;
+} devmap_trap_t;
 
 __BEGIN_DECLS
 
@@ -118,6 +133,17 @@ int devmap_do_ctxmgt(devmap_cookie_t handle, void* pvt, offset_t offset, size_t 
                      uint_t rw,
                      int (*switch_context)(devmap_cookie_t handle, void* pvt, offset_t offset,
                                            size_t length, uint_t type, uint_t rw));
+
+/*
+ * For devmap_access, and its switch callback, on a handle that has DEVMAP_ALLOW_TRAPS. The first
+ * describes the access, and commits the driver to nothing. The second completes it in place of a
+ * load of the page; of `trap` it takes only a read's data. Both return 0 or -1.
+ *
+ * devmap_trap_get fails for an instruction that cannot be served this way. The driver then loads
+ * the page, or returns an error, for SIGBUS and a line in the log that shows the instruction.
+ */
+int devmap_trap_get(devmap_cookie_t handle, devmap_trap_t* trap);
+int devmap_trap_complete(devmap_cookie_t handle, const devmap_trap_t* trap);
 
 /* How long the handle's process keeps the device after a switch. illumos lacks the second. */
 void devmap_set_ctx_timeout(devmap_cookie_t handle, clock_t ticks);

@@ -1,0 +1,69 @@
+// docs/models.md, pasted into a shell. Its second half needs Verilator, and so runs only if
+// $DEVMAP_TEST_VERILATOR is set.
+#include "tests/models/block.h"
+#include "tests/packaging/installed.h"
+
+namespace devmap::test {
+namespace {
+
+class Tutorial {
+public:
+    Tutorial() {
+#ifdef DEVMAP_SANITIZED
+        skip("AddressSanitizer would have to be preloaded into Python");
+#endif
+        copy_.emplace();
+    }
+
+    /// The one block in this language that has `text` in it.
+    std::string block(const std::string& language, const std::string& text) const {
+        Words found = blocks_in(page_, language);
+        std::erase_if(found, [&text](const std::string& each) { return !contains(each, text); });
+        REQUIRE(found.size() == 1);
+        return found.front();
+    }
+
+private:
+    std::optional<Installed> copy_;
+    std::string page_ = read_file(DEVMAP_SOURCE_DIR "/docs/models.md");
+};
+
+TEST_CASE("the tutorial's Python runs a job on muladd, and its model counts", "[uffd][container]") {
+    const Tutorial tutorial;
+    write_file("job.py", tutorial.block("python", "0x18"));
+    CHECK(shell(tutorial.block("sh", "job.py")) == "42\n");
+    write_file("ticket.c", tutorial.block("c", "devmap_device_model"));
+    CHECK(shell(tutorial.block("sh", "ticket.c")) == "1 2 3\n");
+}
+
+TEST_CASE("a Python script pushes 1,000 words to the Verilated FIFO, and the RTL has exactly those",
+          "[timeout=300]") {
+    if (std::getenv("DEVMAP_TEST_VERILATOR") == nullptr)
+        skip("optional: set DEVMAP_TEST_VERILATOR=1 to build the Verilog example");
+    const Tutorial tutorial;
+    CHECK(contains(read_file(DEVMAP_SOURCE_DIR "/models/verilator/block.cpp"),
+                   tutorial.block("cpp", "wire")));
+    shell(tutorial.block("sh", "verilator"));
+    write_file("fifo.py", tutorial.block("python", "0x40"));
+    for (const std::string engine : {"auto", "mprotect"})
+        CHECK(shell("export DEVMAP_ENGINE=" + engine + "\n" + tutorial.block("sh", "fifo.py")) ==
+              "1000 words in the FIFO\nall came back\n");
+
+    const Daemon daemon(jobs_on("./block.so"));
+    check_muladd_registers();
+    User user("jobs");
+    const Area area = user.map(0, 1);
+    CHECK(user.run([=] { return fault_of_read(area.base + 0x40).signal; }) ==
+          SIGBUS); // It is empty.
+
+    // The clock stops by itself.
+    const std::string statistics = "/proc/" + std::to_string(daemon.pid()) + "/schedstat";
+    CHECK(eventually([&] {
+        const std::string before = read_file(statistics);
+        ::usleep(200'000);
+        return read_file(statistics) == before;
+    }));
+}
+
+} // namespace
+} // namespace devmap::test
