@@ -37,8 +37,12 @@ bool serve(void* address, ucontext_t& context) {
     ToModels target;
     if (fiber::current_fiber() == nullptr)
         return false;
-    if (trap::is_in_step(context))
-        return trap::finish_step(context, target) == trap::Result::done;
+    if (trap::is_in_step(context)) {
+        const trap::StepEnd end = trap::finish_step(context, target);
+        if (end.next_fault == 0)
+            return end.result == trap::Result::done;
+        address = reinterpret_cast<void*>(end.next_fault);
+    }
     if (os::DeviceMemory::answered_at(address).first == nullptr)
         return false;
     wire::Plan plan = decode::plan_of(trap::fetch(context, trap::Reach::page));

@@ -123,9 +123,11 @@ void serve_instruction(void* fault, int needed, ucontext_t& context) {
 bool serve_device_fault(const siginfo_t& info, ucontext_t& context) {
     if (info.si_code > 0 && trap::is_in_step(context)) {
         ToDaemon target(context);
-        const Result result = trap::finish_step(context, target);
+        const auto [result, next_fault] = trap::finish_step(context, target);
         if (result == Result::refused)
             refuse_own_access(target.last_address(), context);
+        if (next_fault != 0)
+            serve_instruction(reinterpret_cast<void*>(next_fault), PROT_WRITE, context);
         return result != Result::unservable;
     }
     if (info.si_code != SEGV_ACCERR)

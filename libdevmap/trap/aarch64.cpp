@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <csignal>
 #include <cstring>
+#include <optional>
 
 #include <sys/mman.h>
 
@@ -34,6 +35,45 @@ wire::Code code_of(std::uint32_t instruction) {
     wire::Code code{.length = sizeof instruction};
     std::memcpy(code.bytes.data(), &instruction, sizeof instruction);
     return code;
+}
+
+std::uint32_t instruction_in(const wire::Code& code) {
+    std::uint32_t instruction = 0;
+    std::memcpy(&instruction, code.bytes.data(), sizeof instruction);
+    return instruction;
+}
+
+bool holds(std::uint32_t condition, std::uint64_t flags) {
+    const bool negative = (flags >> 31 & 1) != 0, zero = (flags >> 30 & 1) != 0;
+    const bool carry = (flags >> 29 & 1) != 0, overflow = (flags >> 28 & 1) != 0;
+    const std::array tests{zero,
+                           carry,
+                           negative,
+                           overflow,
+                           carry && !zero,
+                           negative == overflow,
+                           negative == overflow && !zero};
+    return condition / 2 == tests.size() || tests[condition / 2] != (condition % 2 != 0);
+}
+
+/// How many instructions on a branch goes. Nothing for any other instruction.
+std::optional<std::int64_t> stride_of(std::uint32_t word, const ucontext_t& context) {
+    const auto offset = [word](unsigned high, unsigned low) -> std::int64_t {
+        return static_cast<std::int32_t>(word << (31 - high)) >> (31 - high + low);
+    };
+    const std::uint64_t tested = word % 32 != 31 ? get_register(context, word % 32) : 0;
+    const bool wants_set = (word >> 24 & 1) != 0;
+    if ((word & 0xfc000000) == 0x14000000) // b
+        return offset(25, 0);
+    if ((word & 0xff000000) == 0x54000000) // b.cond
+        return holds(word % 16, context.uc_mcontext.pstate) ? offset(23, 5) : 1;
+    if ((word & 0x7e000000) == 0x34000000) // cbz and cbnz
+        return ((word >> 31 != 0 ? tested : tested << 32) != 0) == wants_set ? offset(23, 5) : 1;
+    if ((word & 0x7e000000) == 0x36000000) // tbz and tbnz
+        return ((tested >> (word >> 31 << 5 | (word >> 19 & 31)) & 1) != 0) == wants_set
+                   ? offset(18, 5)
+                   : 1;
+    return std::nullopt;
 }
 
 } // namespace
@@ -118,9 +158,30 @@ wire::Code load_from(std::uint32_t distance) {
 }
 
 std::size_t breakpoint_size(const wire::Code& code) {
-    std::uint32_t instruction = 0;
-    std::memcpy(&instruction, code.bytes.data(), sizeof instruction);
-    return (instruction & 0xffe0001f) == 0xd4200000 ? sizeof instruction : 0; // brk
+    return (instruction_in(code) & 0xffe0001f) == 0xd4200000 ? sizeof(std::uint32_t) : 0; // brk
+}
+
+Sequel follow_exclusive(ucontext_t& context, std::uintptr_t address, wire::Code& code) {
+    constexpr int most_branches = 8;
+    for (int branches = 0; branches < most_branches; ++branches) {
+        const std::uint32_t word = instruction_in(fetch(context, Reach::page));
+        if (const auto stride = stride_of(word, context)) {
+            context.uc_mcontext.pc += *stride * sizeof word;
+            continue;
+        }
+        code = code_of(word);
+        const bool is_store =
+            (word & 0x3fe00000) == 0x08000000 || (word & 0xbfe00000) == 0x88200000;
+        if (is_store && get_register(context, word >> 5 & 31) == address)
+            return Sequel::exclusive_store;
+        // Arithmetic on registers, floating point included, but not that on the program counter.
+        const bool computes =
+            (word & 0x1c000000) == 0x10000000 || (word & 0x0a000000) == 0x0a000000;
+        constexpr std::uint32_t nop = 0xd503201f;
+        return (computes && (word & 0x1f000000) != 0x10000000) || word == nop ? Sequel::steppable
+                                                                              : Sequel::other;
+    }
+    return Sequel::other;
 }
 
 Result execute_string(const Plan& /*plan*/, ucontext_t& /*context*/, std::uintptr_t /*fault*/,

@@ -6,6 +6,10 @@
 // uses that memory, and a second fault right after it brings the handler back to write the operand
 // out. So the processor itself computes every result and flag, the page is never opened to other
 // threads, and no debug trap is needed.
+//
+// On aarch64 an exclusive store that follows a trapped exclusive load would fail without a fault,
+// for ever. So the few instructions between the two are stepped as well, and the store is served
+// unasked.
 #pragma once
 
 #include "libdevmap/wire/plan.h"
@@ -54,10 +58,16 @@ wire::Code fetch(const ucontext_t& context, Reach reach);
 /// Changes the registers as the instruction would, or begins a step. `address` is the fault's.
 Result execute(const wire::Plan& plan, ucontext_t& context, std::uintptr_t address, Target& target);
 
-/// Whether this fault came in a step. If so, `finish_step` must follow. That gives `unservable` if
-/// the instruction has faulted for a reason of its own.
+/// Whether this fault came in a step. If so, `finish_step` must follow.
 bool is_in_step(const ucontext_t& context);
-Result finish_step(ucontext_t& context, Target& target);
+
+struct StepEnd {
+    /// `unservable` if the instruction has faulted for a reason of its own.
+    Result result;
+    /// If not 0, the thread stands at a store that must be served as if it had faulted here.
+    std::uintptr_t next_fault = 0;
+};
+StepEnd finish_step(ucontext_t& context, Target& target);
 
 /// Call under Target::lock when threads gain direct access, so that no exclusive store succeeds
 /// across that.

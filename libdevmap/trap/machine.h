@@ -69,6 +69,11 @@ wire::Code load_from(std::uint32_t distance);
 /// What a debugger puts in an instruction's place. Returns how many of its bytes that covers, or 0.
 std::size_t breakpoint_size(const wire::Code& code);
 
+enum class Sequel { other, steppable, exclusive_store };
+/// After an exclusive load from `address`: follows any branches, and says what the thread then
+/// stands at. `code` is that instruction.
+Sequel follow_exclusive(ucontext_t& context, std::uintptr_t address, wire::Code& code);
+
 Result execute_string(const wire::Plan& plan, ucontext_t& context, std::uintptr_t fault,
                       Target& target);
 /// Puts a load's value into the plan's register.

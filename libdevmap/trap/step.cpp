@@ -126,7 +126,7 @@ bool is_in_step(const ucontext_t& context) {
     return rows != nullptr && offset_in_code(context) < sizeof(Rows::code);
 }
 
-Result finish_step(ucontext_t& context, Target& target) {
+StepEnd finish_step(ucontext_t& context, Target& target) {
     Rows& all = *rows;
     const std::size_t row = offset_in_code(context) / max_operand;
     const bool has_run = offset_in_code(context) % max_operand != 0;
@@ -142,14 +142,27 @@ Result finish_step(ucontext_t& context, Target& target) {
         target.unlock();
     if (result != Result::done) {
         restore_registers(context, step.registers);
-        return result;
+        return {result};
     }
     if (step.plan.borrowed != wire::Plan::no_register)
         give_back(step.plan, context, step.before_borrowing, step.lent);
     if (step.plan.quirk == wire::Plan::store_exclusive)
         deliver({.data = step.plan.data}, context, 0);
     set_program_counter(context, step.instruction + step.plan.length);
-    return result;
+    if (step.plan.quirk != wire::Plan::load_exclusive)
+        return {result};
+
+    // The plans of the instructions that follow count them, since they may be a loop.
+    constexpr std::int64_t longest_sequence = 32;
+    wire::Plan next{.kind = wire::Plan::step,
+                    .quirk = wire::Plan::load_exclusive,
+                    .immediate = step.plan.immediate + 1};
+    const std::uintptr_t address = step.footprint.address;
+    const Sequel sequel = follow_exclusive(context, address, next.code);
+    next.length = next.code.length;
+    if (sequel == Sequel::steppable && next.immediate < longest_sequence)
+        begin_step(next, context, {address}, operand.data(), Accesses(address, false), false);
+    return {result, sequel == Sequel::exclusive_store ? untagged(address) : 0};
 }
 
 } // namespace devmap::trap

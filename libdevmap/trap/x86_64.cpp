@@ -193,6 +193,10 @@ std::size_t breakpoint_size(const wire::Code& code) {
     return code.bytes[0] == 0xcc ? 1 : 0;
 }
 
+Sequel follow_exclusive(ucontext_t& /*context*/, std::uintptr_t /*address*/, wire::Code& /*code*/) {
+    return Sequel::other;
+}
+
 Result execute_string(const Plan& plan, ucontext_t& context, std::uintptr_t fault, Target& target) {
     // The registers say how far it has got, so it can stop after any round, to let signals in or
     // because it has left the page. It then goes on by itself.

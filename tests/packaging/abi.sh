@@ -50,9 +50,9 @@ layouts() {
         }'
 }
 
-# Those of our macros that are whole numbers. The revision is meant to go up.
+# Those of our macros that are whole numbers. The revisions are meant to go up.
 constants() {
-    grep -rhoP '^#\s*define \K\w+(?= +\S)' "$headers" | grep -vx DEVMAP_DDI_ABI | sort -u |
+    grep -rhoP '^#\s*define \K\w+(?= +\S)' "$headers" | grep -vx -e DEVMAP_DDI_ABI -e DEVMAP_DEVICE_MODEL_REV | sort -u |
         sed 's/.*/echo @&\\n\nprint\/d (long long)(&)/' | ask_gdb |
         awk 'sub(/^@/, "") { name = $0 } sub(/^\$[0-9]+ = /, "") { print name " = " $0 }'
 }

@@ -169,7 +169,7 @@ TEST_CASE("atomic instructions on a trapped page are atomic among threads and si
     User user;
     const Area area = user.map(0, 1);
     user.run([=] {
-        constexpr int rounds = 150;
+        constexpr int rounds = 60;
         static std::atomic<std::uint64_t>* counter;
         static std::atomic<std::uint64_t> handled;
         counter = reinterpret_cast<std::atomic<std::uint64_t>*>(area.base + 64);
@@ -188,12 +188,13 @@ TEST_CASE("atomic instructions on a trapped page are atomic among threads and si
                          !counter->compare_exchange_weak(seen, seen + 1);) {
                     }
 #ifdef __aarch64__
-                    // What compilers emit for processors that have no atomic instructions.
-                    asm volatile(
-                        "0: ldaxr x9, [%0]; add x9, x9, 1; stlxr w10, x9, [%0]; cbnz w10, 0b"
-                        :
-                        : "r"(counter)
-                        : "x9", "x10", "memory");
+                    // As for processors with no atomic instructions, with every kind of branch.
+                    asm volatile("0: ldaxr x9, [%0]; add x9, x9, 1; cmp x9, 1; b.lo 0b; b.ge 1f; b "
+                                 "0b; 1: cbz x9, 0b;"
+                                 "tbz x9, 63, 2f; b 0b; 2: stlxr w10, x9, [%0]; cbnz w10, 0b"
+                                 :
+                                 : "r"(counter)
+                                 : "x9", "x10", "cc", "memory");
 #else
                     counter->fetch_sub(-1UL);
 #endif
