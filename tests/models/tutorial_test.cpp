@@ -36,6 +36,40 @@ TEST_CASE("the tutorial's Python runs a job on muladd, and its model counts", "[
     CHECK(shell(tutorial.block("sh", "ticket.c")) == "1 2 3\n");
 }
 
+TEST_CASE("what gcc and clang make of accesses works, in valgrind and at a breakpoint too",
+          "[timeout=180]") {
+    const Tutorial tutorial;
+    const Daemon daemon(jobs_on(built("ram")));
+    write_file("loops.c", R"(
+        #include <devmap/client.h>
+        #include <stdio.h>
+        __attribute__((noinline)) int first(volatile int* words) { return *words; }
+        int main(void) {
+            int* words = devmap_mmap(0, 4096, 3, MAP_SHARED, devmap_open("jobs", O_RDWR), 0);
+            double* reals = (double*)(words + 512), sum = 0;
+            for (int i = 0; i < 200; i++) words[i] = i * i + 7;
+            for (int i = 0; i < 200; i++) if (words[i] & 1) words[i] ^= i;
+            for (int i = 0; i < 200; i++) reals[i] = words[i] / 2.0;
+            for (int i = 0; i < 200; i++) sum += reals[i] + (((volatile short*)words)[i] & 8 ? 1 : 0);
+            __atomic_fetch_or(words, 1 << (int)sum % 16, __ATOMIC_SEQ_CST);
+            printf("%.1f %d\n", sum, first(words));
+        })");
+    const std::string wanted = shell("sed 's/devmap_mmap.*/(int[1024]){0};/' loops.c | cc -xc - "
+                                     "$(pkg-config --cflags devmap) -o plain && ./plain");
+    for (const std::string compiler : {"gcc -Os", "clang-19 -O3 -march=native -ffast-math",
+                                       "gcc -O3 -march=native", "gcc -O1 -g"}) {
+        CAPTURE(compiler);
+        CHECK(shell(compiler +
+                    " loops.c $(pkg-config --cflags --libs devmap) -o loops && ./loops") == wanted);
+    }
+    CHECK(shell("valgrind -q --error-exitcode=1 --px-default=allregs-at-mem-access ./loops") ==
+          wanted);
+    CHECK(contains(
+        shell("gdb -q -nx -batch -ex 'handle SIGSEGV nostop noprint pass' -ex 'break *first' "
+              "-ex run -ex continue ./loops"),
+        wanted));
+}
+
 TEST_CASE("a Python script pushes 1,000 words to the Verilated FIFO, and the RTL has exactly those",
           "[timeout=300]") {
     if (std::getenv("DEVMAP_TEST_VERILATOR") == nullptr)

@@ -40,6 +40,14 @@ TEST_CASE("The first release's driver, client and library work with this daemon 
                             .append(" release/counter")) == "2100\n1100\n");
         }
     }
+
+    // Its library cannot have accesses trapped, and says so. Its client can, with this library.
+    Daemon modelled(
+        {"--driver", "./x.so,reg=model:" DEVMAP_BUILD_DIR "/tests/models/ram.so,context=0:4"});
+    CHECK(run({"release/counter"}, {"LD_LIBRARY_PATH=release"}).exit_code != 0);
+    CHECK(modelled.logs("its libdevmap is too old to have accesses trapped"));
+    CHECK(shell("LD_LIBRARY_PATH=$(pkg-config --variable=libdir devmap) release/counter") ==
+          "2100\n1100\n");
 }
 
 TEST_CASE("The public structures keep their layouts, and the constants their values") {
