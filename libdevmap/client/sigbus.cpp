@@ -137,7 +137,9 @@ void refuse_own_access(void* address, ucontext_t& context) {
         make_sigbus_fatal();
         ::sigdelset(&context.uc_sigmask, SIGBUS);
     }
-    queue_signal(::gettid(), SIGBUS, BUS_ADRERR, address);
+    // valgrind would take a fault's code for a crash of its own.
+    queue_signal(::gettid(), SIGBUS, valgrind::is_running() ? int{SI_QUEUE} : int{BUS_ADRERR},
+                 address);
 }
 
 void refuse_all_accesses(AddressRange addresses, int protection) {

@@ -45,17 +45,22 @@ public:
         if (before >= end || before < rest_until_.load(std::memory_order_relaxed))
             return false;
         system_call(SYS_sched_yield);
-        const Clock::duration lost = Clock::now() - before;
-        if (lost > too_long)
-            rest_until_.store(before + std::min<Clock::duration>(50 * lost, longest_rest),
-                              std::memory_order_relaxed);
+        if (const Clock::time_point after = Clock::now(); after - before > too_long) {
+            // Once is chance, and again straight after a rest is a busy machine.
+            const bool is_again = before - rest_until_.load() < shortest_rest;
+            rest_ = is_again ? std::min<Clock::duration>(2 * rest_.load(), longest_rest)
+                             : shortest_rest;
+            rest_until_ = after + rest_.load();
+        }
         return true;
     }
 
 private:
     static constexpr std::chrono::milliseconds too_long{1};
-    static constexpr std::chrono::milliseconds longest_rest{200};
+    static constexpr std::chrono::milliseconds shortest_rest{8};
+    static constexpr std::chrono::milliseconds longest_rest{256};
 
+    std::atomic<Clock::duration> rest_{shortest_rest};
     std::atomic<Clock::time_point> rest_until_{};
 };
 

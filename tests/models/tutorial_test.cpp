@@ -62,8 +62,8 @@ TEST_CASE("what gcc and clang make of accesses works, in valgrind and at a break
         CHECK(shell(compiler +
                     " loops.c $(pkg-config --cflags --libs devmap) -o loops && ./loops") == wanted);
     }
-    CHECK(shell("valgrind -q --error-exitcode=1 --px-default=allregs-at-mem-access ./loops") ==
-          wanted);
+    CHECK(shell("valgrind -q --error-exitcode=1 --px-default=allregs-at-mem-access "
+                "--vex-guest-chase=no ./loops") == wanted);
     CHECK(contains(
         shell("gdb -q -nx -batch -ex 'handle SIGSEGV nostop noprint pass' -ex 'break *first' "
               "-ex run -ex continue ./loops"),

@@ -104,9 +104,11 @@ void redirect_to(const std::vector<ListedNode>& nodes) {
     add_to_list("ASAN_OPTIONS", "verify_asan_link_order=0", End::front);
     // A forked child starts the library's thread, which ThreadSanitizer would take for a mistake.
     add_to_list("TSAN_OPTIONS", "die_after_fork=0", End::front);
-    // An access goes on after its fault, so valgrind must have every register right at that point.
+    // An access goes on after its fault, so valgrind must have every register right at that point,
+    // the program counter too, which it does not keep up across a jump that it has followed.
     // And a program that spins must not keep the library's thread from running.
-    const std::string needed = "--px-default=allregs-at-mem-access --fair-sched=try";
+    const std::string needed =
+        "--px-default=allregs-at-mem-access --vex-guest-chase=no --fair-sched=try";
     if (const std::string own = value_of("VALGRIND_OPTS"); own.find(needed) == std::string::npos)
         set("VALGRIND_OPTS", own.empty() ? needed : needed + " " + own);
 }
