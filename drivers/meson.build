@@ -22,6 +22,6 @@ bench_driver = shared_module(
   c_args: '-Wno-unused-parameter',
   kwargs: driver_options,
 )
-stress_driver = shared_module('stress', 'stress/stress.c', kwargs: driver_options)
+stress_driver = shared_module('stress', 'stress/module.c', 'stress/views.c', kwargs: driver_options)
 
 crc_example = executable('crcsum', 'crc/crcsum.c', dependencies: devmap_client)

@@ -95,6 +95,10 @@ bool spares_masked_elements(const Instruction& instruction) {
     if (instruction.is({ZYDIS_MNEMONIC_VDBPSADBW, ZYDIS_MNEMONIC_VGF2P8AFFINEQB,
                         ZYDIS_MNEMONIC_VGF2P8AFFINEINVQB}))
         return false;
+    // Some of these have one mask bit for two elements. Reading all is never a wrong result.
+    if (instruction.meta.isa_set >= ZYDIS_ISA_SET_AVX512_FP16_128 &&
+        instruction.meta.isa_set <= ZYDIS_ISA_SET_AVX512_FP16_SCALAR)
+        return false;
     switch (instruction.meta.exception_class) {
     case ZYDIS_EXCEPTION_CLASS_E1:
     case ZYDIS_EXCEPTION_CLASS_E2:

@@ -3,6 +3,7 @@
 #include "daemon/decode/decode.h"
 #include "daemon/engine/backing.h"
 #include "daemon/engine/eviction.h"
+#include "daemon/fiber/backoff.h"
 #include "daemon/os/log.h"
 
 #include <bit>

@@ -74,8 +74,12 @@ void SwitchGate::leave(Access& access, bool has_succeeded, Duration hold) {
 void SwitchGate::let_former_owner_leave() {
     const auto& waiting = queue_.requests();
     // With no one else waiting, there is no reason to think that the former owner is busy.
-    if (!former_owner_ || waiting.empty() || (leaves_to_skip_ > 0 && leaves_to_skip_-- > 0))
+    if (!former_owner_ || waiting.empty())
         return;
+    if (leaves_to_skip_ > 0) {
+        --leaves_to_skip_;
+        return;
+    }
     const Instant deadline = Clock::now() + std::chrono::microseconds(40);
     while (!waiting.empty() && waiting.back().process != former_owner_) {
         if (Clock::now() >= deadline) {

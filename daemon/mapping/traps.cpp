@@ -3,8 +3,6 @@
 #include "daemon/mapping/traced.h"
 #include "daemon/os/log.h"
 
-#include <fmt/format.h>
-
 #include <cstring>
 
 #include <sys/ddi_impldefs.h>
@@ -51,12 +49,14 @@ Access::Outcome Access::complete_on_backing(const Handle& handle) {
 void Access::report_trap(const Handle& handle, Outcome outcome) const {
     const core::Trap& trap = fault_.trap;
     if (trap.kind == core::Trap::unservable && outcome == Outcome::refuse) {
-        const std::span code(reinterpret_cast<const unsigned char*>(trap.bytes.data()), trap.width);
+        std::string code;
+        for (const std::byte byte : std::span(trap.bytes).first(trap.width))
+            code += fmt::format(" {:02x}", std::to_integer<unsigned>(byte));
         log::complain(fmt::format("pid {} gets SIGBUS on {} at {:#x}: the page is not loaded, and "
                                   "the instruction at {:#x} "
-                                  "cannot be trapped; its bytes begin {:02x}",
+                                  "cannot be trapped; its bytes begin{}",
                                   process_->identity().pid(), handle.device().name(),
-                                  raw(fault_.page), raw(trap.instruction), fmt::join(code, " ")));
+                                  raw(fault_.page), raw(trap.instruction), code));
     }
     core::TraceSink* trace = process_->mapper().trace();
     if (trace == nullptr || (outcome != Outcome::completed && outcome != Outcome::copied))

@@ -19,15 +19,18 @@ as_nobody() {
 }
 
 # Each case gives up root by itself, unless it is about what root may do.
+# run_contract CASES MODE...
 run_contract() {
-    for mode; do DEVMAP_TEST_MODE=$mode "$build/tests/contract-tests" || return; done
+    cases=$1
+    shift
+    for mode; do DEVMAP_TEST_MODE=$mode "$build/tests/contract-tests" "$cases" || return; done
     echo "The guest has finished."
 }
 
 run_cases() {
     if [ "$(uname -m)" = aarch64 ]; then
         check "devmap stress passes on aarch64" as_nobody devmap stress --engine mixed --seconds 5
-        run_contract uffd mprotect
+        run_contract '*' uffd mprotect
         return
     fi
     for engine in uffd mprotect mixed; do
@@ -36,7 +39,8 @@ run_cases() {
     done
     # shellcheck source=tests/vm/hardware.sh
     . /hardware.sh
-    run_contract uffd
+    # Some of those crash QEMU's x86 emulation. They are tried on the real processor.
+    run_contract '~random instructions*' uffd
 }
 
 /bin/busybox --install -s /bin
