@@ -236,6 +236,9 @@ void UffdEngine::evict(MappingId mapping, core::Handle& handle, PageRange pages)
             (may_ask && (page_count >= pages_worth_asking || handles >= handles_worth_asking))) {
             const Duration patience =
                 has_company ? patience_in_company : least_patience + patience_per_handle * handles;
+            // In a crowd every processor is wanted, and the service thread may be waiting for ours.
+            if (handles >= handles_worth_asking)
+                fiber::Scheduler::current().poller().rest_until(Clock::now() + patience);
             may_ask = ask_to_evict(mapping, *run, patience + patience_per_page * page_count);
             if (may_ask) {
                 handle.installed.remove(*run);

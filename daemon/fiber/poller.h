@@ -31,7 +31,7 @@ public:
     void attend(const std::shared_ptr<Source>& source);
     /// An event is on its way.
     void expect_event() { is_expecting_ = true; }
-    /// A client is going to be busy until then, and if it got our processor would not give it back.
+    /// Until then a client may need our processor, and if it got that would not give it back.
     void rest_until(Instant end) { rest_until_ = end; }
 
     /// Where the thread that was last heard from runs, if that is known.

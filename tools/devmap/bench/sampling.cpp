@@ -16,13 +16,23 @@ void Findings::add(const std::string& name, const Samples& more) {
 Findings Effort::alternate(Clock::duration budget, std::vector<Contender> contenders) const {
     for (const Contender& contender : contenders)
         contender.round();
-    Findings findings;
+    std::map<std::string, std::multimap<double, Samples>> rounds;
     repeat(budget, [&] {
-        for (const Contender& contender : contenders)
-            findings.add(contender.name, contender.round());
+        for (const Contender& contender : contenders) {
+            const Samples samples = contender.round();
+            rounds[contender.name].emplace(samples.empty() ? 0 : quantile(samples, 0.5), samples);
+        }
         // So that nobody always follows the same rival.
         std::reverse(contenders.begin(), contenders.end());
     });
+    Findings findings;
+    for (const Contender& contender : contenders) {
+        const auto& by_median = rounds.at(contender.name);
+        const std::size_t count =
+            contender.counts_at_its_best ? (by_median.size() + 3) / 4 : by_median.size();
+        std::for_each_n(by_median.begin(), count,
+                        [&](const auto& round) { findings.add(contender.name, round.second); });
+    }
     return findings;
 }
 

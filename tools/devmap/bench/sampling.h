@@ -27,6 +27,9 @@ struct Findings {
 struct Contender {
     std::string name;
     std::function<Samples()> round;
+    /// For a baseline whose slow spells would flatter: only the quickest quarter of its rounds
+    /// count.
+    bool counts_at_its_best = false;
 };
 
 /// How thoroughly to measure. Quick effort only shows that everything works.

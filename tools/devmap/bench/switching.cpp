@@ -21,9 +21,7 @@ Findings against_floor(Effort effort, Handover handover, int turns) {
         return {.obstacles = {{"floor", obstacle}}};
     const PrivateDaemon daemon = start_bench_device(os::page_size());
     Turns product(through_devmap(daemon), handover);
-    const auto floor = start_floor();
-    return effort.alternate(1500ms,
-                            {product.contender("devmap", turns), floor->contender("floor", turns)});
+    return effort.alternate(1500ms, {product.contender("devmap", turns), floor_contender(turns)});
 }
 
 /// Clients that are all let loose at once, and make one access each.
@@ -92,11 +90,10 @@ Findings measure_switch(Effort effort) {
                            mutex.contender("mutex", turns), product.contender("devmap", turns)};
 
     const std::string obstacle = userfaultfd_obstacle();
-    const auto floor = obstacle.empty() ? start_floor() : nullptr;
-    if (floor)
-        contenders.push_back(floor->contender("floor", turns));
+    if (obstacle.empty())
+        contenders.push_back(floor_contender(turns));
     Findings findings = effort.alternate(4s, contenders);
-    if (!floor)
+    if (!obstacle.empty())
         findings.obstacles["floor"] = obstacle;
     return findings;
 }

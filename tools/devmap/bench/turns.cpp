@@ -49,9 +49,11 @@ Samples Turns::play(int seat, int turns) {
     return {times.begin() + 1, times.end() - 1};
 }
 
-std::unique_ptr<Turns> start_floor() {
+Contender floor_contender(int turns) {
     const OneCore pinned;
-    return std::make_unique<Turns>(bare_userfaultfd(Turns::seats));
+    const auto floor = std::make_shared<Turns>(bare_userfaultfd(Turns::seats));
+    return {"floor", [floor, round = floor->contender("floor", turns).round] { return round(); },
+            true};
 }
 
 } // namespace devmap::tools::bench

@@ -36,6 +36,6 @@ private:
 /// The floor: bare userfaultfd round trips, with clients and handler on one core. Unpinned, they
 /// take one of two very different times as the scheduler places them, and the slow one flatters any
 /// rival.
-std::unique_ptr<Turns> start_floor();
+Contender floor_contender(int turns);
 
 } // namespace devmap::tools::bench

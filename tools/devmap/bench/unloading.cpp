@@ -103,8 +103,7 @@ Findings measure_large_unload(Effort effort) {
         findings.obstacles[allowance] = obstacle;
         return findings;
     }
-    const auto floor = start_floor();
-    contenders.push_back(floor->contender("floor", 10 * count));
+    contenders.push_back(floor_contender(10 * count));
     Findings findings = effort.alternate(2s, contenders);
     const double one_floor = quantile(findings.series.at("floor"), 0.5);
     for (const double drop : findings.series.at("MADV_DONTNEED"))
