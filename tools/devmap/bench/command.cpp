@@ -107,7 +107,7 @@ Subcommand bench_subcommand() {
     return {
         .name = "bench",
         .summary = "Measure devmap against other ways to share a device",
-        .examples = {{"devmap bench", "Measure every row on both engines, in under two minutes."},
+        .examples = {{"devmap bench", "Measure every row on both engines, in about two minutes."},
                      {"devmap bench --only switch --engine uffd --json",
                       "Measure the context switch alone, for a program to read."}},
         .options = {{"--only", "NAME", "Just this row, and those measured with it (repeatable)",
