@@ -2,6 +2,7 @@
 
 #include "tests/support/process.h"
 #include "tests/support/shared.h"
+#include "tools/devmap/shared/stopwatch.h"
 
 #include <fmt/core.h>
 
@@ -161,7 +162,7 @@ bool Client::is_idle() const {
 }
 
 const void* Client::await_result() {
-    const auto deadline = std::chrono::steady_clock::now() + patience;
+    os::Stopwatch waited;
     while (!is_idle()) {
         const auto wake = (std::chrono::system_clock::now() + 10ms).time_since_epoch();
         const timespec until{wake / 1s, wake % 1s / 1ns};
@@ -169,7 +170,7 @@ const void* Client::await_result() {
             continue;
         if (has_ended() && !is_idle())
             throw std::runtime_error(fmt::format("client {} ended with code {}", pid_, wait()));
-        if (std::chrono::steady_clock::now() > deadline)
+        if (waited.elapsed() > patience)
             throw std::runtime_error(fmt::format("client {} hangs", pid_));
     }
     if (mailbox_->error.front() != '\0')

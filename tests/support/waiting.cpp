@@ -1,13 +1,15 @@
 #include "tests/support/waiting.h"
 
+#include "tools/devmap/shared/stopwatch.h"
+
 #include <unistd.h>
 
 namespace devmap::test {
 
 bool eventually(const std::function<bool()>& condition, std::chrono::milliseconds limit) {
-    const auto deadline = std::chrono::steady_clock::now() + limit;
+    os::Stopwatch waited;
     for (useconds_t pause = 100; !condition(); pause = std::min(pause * 3 / 2, 5000U)) {
-        if (std::chrono::steady_clock::now() >= deadline)
+        if (waited.elapsed() >= limit)
             return condition();
         ::usleep(pause);
     }

@@ -4,6 +4,7 @@
 #include "tests/support/command.h"
 #include "tests/support/files.h"
 #include "tests/support/process.h"
+#include "tools/devmap/shared/stopwatch.h"
 
 #include <csignal>
 
@@ -44,8 +45,9 @@ TEST_CASE("stress runs clean with 32 clients, and does all that it claims",
           "[modes][timeout=120]") {
     const Finished finished =
         run(stress({"--clients", "32", "--seconds", mode() == Mode::uffd ? "20" : "5"}));
-    CHECK(finished.exit_code == 0);
+    INFO(finished.out.substr(finished.out.rfind('\n', finished.out.size() - 2) + 1));
     CHECK(contains(finished.out, "PASSED with seed"));
+    CHECK(finished.exit_code == 0);
     CHECK_FALSE(contains(finished.err, "Sanitizer"));
     CHECK_FALSE(contains(finished.err, "runtime error"));
     for (const char* name :
@@ -57,6 +59,14 @@ TEST_CASE("stress runs clean with 32 clients, and does all that it claims",
         CAPTURE(name);
         CHECK(count_of(finished.out, name) > 0);
     }
+}
+
+TEST_CASE("time in which the machine stood still is not held against anyone") {
+    const os::Stopwatch::Clock::time_point start;
+    os::Stopwatch stopwatch(start);
+    CHECK(stopwatch.elapsed(start + 5ms) == 5ms);
+    CHECK(stopwatch.elapsed(start + 1min) == 5ms + os::Stopwatch::longest_gap);
+    CHECK(stopwatch.elapsed(start + 1min + 2ms) == 7ms + os::Stopwatch::longest_gap);
 }
 
 TEST_CASE("stress keeps its contexts in a file that it is given, if that is large enough") {

@@ -2,6 +2,7 @@
 
 #include "common/error.h"
 #include "libdevmap/os/descriptor.h"
+#include "tools/devmap/shared/stopwatch.h"
 
 #include <fmt/core.h>
 
@@ -66,12 +67,12 @@ int ChildProcess::wait() {
 }
 
 std::optional<int> ChildProcess::wait_for(std::chrono::milliseconds limit) {
-    const auto deadline = std::chrono::steady_clock::now() + limit;
+    Stopwatch waited;
     if (reap(WNOHANG))
         return status_;
     // Where pidfd_open is missing or denied, poll ignores the descriptor and only paces the loop.
     const Descriptor process(system_call(SYS_pidfd_open, pid_, 0));
-    while (!reap(WNOHANG) && std::chrono::steady_clock::now() < deadline) {
+    while (!reap(WNOHANG) && waited.elapsed() < limit) {
         pollfd ended{.fd = process.get(), .events = POLLIN};
         ::poll(&ended, 1, 5);
     }

@@ -18,7 +18,7 @@ namespace devmap::stress {
 using std::chrono::milliseconds;
 
 Population::Population(Ledger& ledger, unsigned clients, std::uint64_t seed,
-                       std::vector<std::string> engines, Clock::duration hang_limit)
+                       std::vector<std::string> engines, Time hang_limit)
     : ledger_(ledger), random_(seed), engines_(std::move(engines)), hang_limit_(hang_limit) {
     // A child that outlives its parent becomes ours to reap.
     if (::prctl(PR_SET_CHILD_SUBREAPER, 1) != 0)
@@ -41,13 +41,8 @@ Population::~Population() {
         reap(client, 0);
 }
 
-void Population::tend() {
-    // If the whole machine has stood still, as a virtual one may, that is no client's hang.
-    const Clock::duration pause = Clock::now() - last_tended_;
-    last_tended_ += pause;
-    for (Client& client : clients_)
-        client.born += pause > longest_life ? pause : Clock::duration();
-
+void Population::tend(Time now) {
+    now_ = now;
     for (unsigned number = 0; number < clients_.size(); ++number) {
         Client& client = clients_[number];
         reap(client, WNOHANG);
@@ -56,7 +51,7 @@ void Population::tend() {
         else if (!ledger_.closing)
             start(client, number);
     }
-    if (!ledger_.closing && Clock::now() >= next_stop_)
+    if (!ledger_.closing && now_ >= next_stop_)
         stop_someone();
 }
 
@@ -86,7 +81,7 @@ void Population::start(Client& client, unsigned number) {
 
     client.group = leader;
     client.leader_is_alive = true;
-    client.born = Clock::now();
+    client.born = now_;
     client.resume_at.reset();
     client.kill_at.reset();
     if (client.random.one_in(3))
@@ -129,18 +124,17 @@ void Population::signal(const Client& client, int number) {
 }
 
 void Population::watch(Client& client, unsigned number) {
-    const Clock::time_point now = Clock::now();
-    if (client.kill_at && now >= *client.kill_at) {
+    if (client.kill_at && now_ >= *client.kill_at) {
         signal(client, SIGKILL);
         client.kill_at.reset();
         ledger_.count(Event::kill);
     }
-    if (client.resume_at && now >= *client.resume_at) {
+    if (client.resume_at && now_ >= *client.resume_at) {
         ::kill(-client.group, SIGCONT);
         client.resume_at.reset();
     }
-    if (now - client.born > longest_life + hang_limit_) {
-        const auto age = std::chrono::duration_cast<std::chrono::seconds>(now - client.born);
+    if (now_ - client.born > longest_life + hang_limit_) {
+        const auto age = std::chrono::duration_cast<std::chrono::seconds>(now_ - client.born);
         ledger_.report(client.leader_is_alive
                            ? fmt::format("process {} hangs in {}, {} s after it started",
                                          client.group, ledger_.activity[number].load(), age.count())
@@ -154,7 +148,7 @@ void Population::stop_someone() {
     if (client.group == 0)
         return;
     signal(client, SIGSTOP);
-    client.resume_at = Clock::now() + milliseconds(random_.between(1, 20));
+    client.resume_at = now_ + milliseconds(random_.between(1, 20));
     next_stop_ = *client.resume_at + milliseconds(random_.between(10, 80));
     ledger_.count(Event::stop);
 }

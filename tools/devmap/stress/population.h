@@ -13,19 +13,20 @@
 
 namespace devmap::stress {
 
-using Clock = std::chrono::steady_clock;
+/// Since the run began.
+using Time = std::chrono::nanoseconds;
 
 class Population {
 public:
     /// Clients take their $DEVMAP_ENGINE from `engines` in turn; with none they inherit ours.
     Population(Ledger& ledger, unsigned clients, std::uint64_t seed,
-               std::vector<std::string> engines, Clock::duration hang_limit);
+               std::vector<std::string> engines, Time hang_limit);
     Population(const Population&) = delete;
     /// Kills whoever is left.
     ~Population();
 
     /// Does what is due. Call it every few milliseconds. It starts no one once the ledger closes.
-    void tend();
+    void tend(Time now);
     bool is_empty() const;
 
 private:
@@ -36,10 +37,10 @@ private:
         Random random;
         pid_t group = 0; ///< 0 between lives.
         bool leader_is_alive = false;
-        Clock::time_point born;
+        Time born{};
         /// Settled at birth for a few, since a kill for each would hide every hang.
-        std::optional<Clock::time_point> kill_at;
-        std::optional<Clock::time_point> resume_at;
+        std::optional<Time> kill_at;
+        std::optional<Time> resume_at;
     };
 
     void start(Client& client, unsigned number);
@@ -52,10 +53,10 @@ private:
     Ledger& ledger_;
     Random random_;
     std::vector<std::string> engines_;
-    Clock::duration hang_limit_;
+    Time hang_limit_;
     std::vector<Client> clients_;
-    Clock::time_point next_stop_;
-    Clock::time_point last_tended_ = Clock::now();
+    Time now_{};
+    Time next_stop_{};
     /// A pipe that only this process can write to. When it closes, the kernel kills the clients.
     os::Descriptor lifeline_in_;
     os::Descriptor lifeline_out_;

@@ -1,6 +1,7 @@
 #include "tools/devmap/stress/run.h"
 
 #include "tools/devmap/shared/private_daemon.h"
+#include "tools/devmap/shared/stopwatch.h"
 #include "tools/devmap/shared/terminal.h"
 #include "tools/devmap/stress/client.h"
 #include "tools/devmap/stress/footprint.h"
@@ -58,12 +59,12 @@ void run_clients(const Plan& plan, Ledger& ledger) {
     Population population(ledger, static_cast<unsigned>(plan.clients), plan.seed, plan.engines,
                           hang_limit(plan));
     Progress progress;
-    const Clock::time_point start = Clock::now();
+    os::Stopwatch stopwatch;
     do {
-        population.tend();
         std::this_thread::sleep_for(2ms);
-        const std::chrono::duration<double> elapsed = Clock::now() - start;
-        ledger.closing = elapsed.count() >= plan.seconds;
+        const Time elapsed = stopwatch.elapsed();
+        population.tend(elapsed);
+        ledger.closing = elapsed >= std::chrono::duration<double>(plan.seconds);
         progress.update(plan, ledger, elapsed);
     } while (!ledger.has_violation() && !(ledger.closing && population.is_empty()));
 }
@@ -86,10 +87,9 @@ void run_audit(const Plan& plan, Ledger& ledger, const std::string& engine) {
 /// first state that `is_settled`, or else the last.
 template <typename Condition>
 DaemonState settle(const Plan& plan, pid_t daemon, Condition is_settled) {
-    const Clock::time_point deadline = Clock::now() + hang_limit(plan);
-    for (;; std::this_thread::sleep_for(10ms)) {
+    for (os::Stopwatch waited;; std::this_thread::sleep_for(10ms)) {
         DaemonState state = inspect_daemon(daemon);
-        if (is_settled(state.footprint) || Clock::now() > deadline)
+        if (is_settled(state.footprint) || waited.elapsed() > hang_limit(plan))
             return state;
     }
 }
