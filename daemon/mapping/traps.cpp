@@ -43,7 +43,8 @@ Access::Outcome Access::complete_on_backing(const Handle& handle) {
     if (!memory.transfer(handle.memory_offset(trap.offset), std::span(trap.bytes).first(trap.width),
                          is_write()))
         return Outcome::refuse;
-    return memory.responder() != nullptr ? Outcome::completed : Outcome::copied;
+    // Reading hardware or a model again might give something else.
+    return memory.is_watchable() ? Outcome::copied : Outcome::completed;
 }
 
 void Access::report_trap(const Handle& handle, Outcome outcome) const {

@@ -24,8 +24,7 @@ public:
         if (const auto [memory, offset] = os::DeviceMemory::answered_at(there); memory != nullptr)
             memory->transfer_for_driver(offset, piece.bytes, piece.is_write);
         else
-            os::copy_exactly(piece.is_write ? there : piece.bytes.data(),
-                             piece.is_write ? piece.bytes.data() : there, piece.bytes.size());
+            os::access_exactly(there, piece.bytes, piece.is_write);
         return trap::Result::done;
     }
     // There is only the one thread.

@@ -99,9 +99,8 @@ std::size_t DeviceMemory::count() {
 bool DeviceMemory::transfer(std::uint64_t offset, std::span<std::byte> bytes, bool is_write) const {
     if (responder_)
         return responder_->transfer(offset, bytes, is_write);
-    std::byte* there = view_.pages().data() + offset;
     std::atomic_thread_fence(std::memory_order_seq_cst);
-    copy_exactly(is_write ? there : bytes.data(), is_write ? bytes.data() : there, bytes.size());
+    access_exactly(view_.pages().data() + offset, bytes, is_write);
     return true;
 }
 

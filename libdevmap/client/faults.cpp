@@ -30,10 +30,14 @@ public:
         for (;;) {
             Asker asker(piece.address, piece.is_write ? PROT_WRITE : PROT_READ);
             if (!asker.may_trap()) {
+                const bool may_be_hardware = asker.is_known();
                 asker.leave();
                 if (piece.may_restart)
                     return Result::restart;
-                return piece.is_atomic ? Result::refused : transfer_directly(piece);
+                if (piece.is_atomic)
+                    return Result::refused;
+                transfer_directly(piece);
+                return piece.is_write || may_be_hardware ? Result::done : Result::read_memory;
             }
             if (const Result result = ask(asker, piece);
                 result != Result::restart || piece.may_restart)
@@ -65,13 +69,10 @@ private:
     }
 
     /// For an instruction's part in other memory. That may fault in its turn, as it would have.
-    Result transfer_directly(const trap::Piece& piece) const {
-        auto* there = reinterpret_cast<std::byte*>(piece.address);
+    void transfer_directly(const trap::Piece& piece) const {
         const SignalBits blocked = change_mask(SIG_SETMASK, bits_of(context_.uc_sigmask));
-        os::copy_exactly(piece.is_write ? there : piece.bytes.data(),
-                         piece.is_write ? piece.bytes.data() : there, piece.bytes.size());
+        os::access_exactly(reinterpret_cast<void*>(piece.address), piece.bytes, piece.is_write);
         change_mask(SIG_SETMASK, blocked);
-        return piece.is_write ? Result::done : Result::read_memory;
     }
 
     const ucontext_t& context_;

@@ -91,9 +91,10 @@ void restock_spares(Connection& connection) {
 void* serve(void* argument) {
     Connection& connection = *static_cast<Connection*>(argument);
     connection.service_thread = ::gettid();
+    // A sanitizer takes a lock to note the name, so a fork must wait for this too.
+    ::prctl(PR_SET_NAME, "devmap");
     connection.thread_is_starting = 0;
     wake_all(connection.thread_is_starting);
-    ::prctl(PR_SET_NAME, "devmap");
     os::ask_for_prompt_wake_ups();
     for (int failures = 0;;) {
         switch (serve_one(connection)) {

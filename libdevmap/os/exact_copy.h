@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <span>
 
 namespace devmap::os {
 
@@ -24,6 +25,14 @@ inline void copy_exactly(volatile void* to, const volatile void* from, std::size
     copy_words(std::uint32_t{});
     copy_words(std::uint16_t{});
     copy_words(std::uint8_t{});
+}
+
+/// One load into `bytes`, or one store of them.
+inline void access_exactly(volatile void* address, std::span<std::byte> bytes, bool is_write) {
+    if (is_write)
+        copy_exactly(address, bytes.data(), bytes.size());
+    else
+        copy_exactly(bytes.data(), address, bytes.size());
 }
 
 } // namespace devmap::os

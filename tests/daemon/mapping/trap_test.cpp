@@ -209,6 +209,27 @@ TEST_CASE("atomic instructions on a trapped page are atomic among threads and si
     });
 }
 
+TEST_CASE("hardware is read once by an instruction that then has to wait for its next page",
+          "[mprotect]") {
+    Rig rig({.has_file = true});
+    rig.panel.segments[0] = segment(0, 1, PROBE_FILE);
+    rig.panel.segments[1] = segment(1, 1, PROBE_REGISTERS);
+    rig.panel.segments[0].flags = rig.panel.segments[1].flags = allow_traps;
+    script(rig.panel.on_access, {Do(PROBE_SLEEP).when('B'), PROBE_LOAD});
+    User user;
+    const Area area = user.map(0, 2);
+    User other = user.thread();
+    const auto set_register = [&other, area](std::uint32_t value) {
+        other.run([=] { at<std::uint32_t>(area, pages(1) - 4) = value; });
+    };
+    set_register(1);
+    const auto load = user.start([=] { return +at<std::uint64_t>(area, pages(1) - 4); });
+    rig.awaits("sleep");
+    set_register(2);
+    rig.perform(PROBE_WAKE);
+    CHECK(static_cast<std::uint32_t>(load.get()) == 1);
+}
+
 TEST_CASE("a handler's access during a trapped access that waits is one more, and both count",
           "[modes]") {
     Rig rig;
