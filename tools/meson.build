@@ -7,6 +7,7 @@ tool_support = declare_dependency(
     'tool-support',
     'devmap/observe/activity.cpp',
     'devmap/observe/text.cpp',
+    'devmap/run/entries.cpp',
     'devmap/shared/child_process.cpp',
     'devmap/shared/inspector.cpp',
     dependencies: common,

@@ -1,8 +1,10 @@
 #include "daemon/ddi/device.h"
 
+#include "common/error.h"
 #include "daemon/ddi/bug.h"
 #include "daemon/ddi/device/state.h"
 #include "daemon/ddi/loader/driver.h"
+#include "daemon/os/log.h"
 
 namespace devmap::ddi {
 
@@ -21,6 +23,14 @@ Device* Device::from(const dev_info* dip, const char* call) {
     if (state != nullptr && state->self == state)
         return state->device;
     report_bug(call, "{} is not a device's dev_info_t", static_cast<const void*>(dip));
+    return nullptr;
+}
+
+Device* Device::attaching(const dev_info* dip, const char* call) {
+    Device* device = from(dip, call);
+    if (device == nullptr || !device->state().is_attached)
+        return device;
+    report_bug(call, "the device is attached already");
     return nullptr;
 }
 
@@ -50,6 +60,19 @@ std::size_t Device::register_set_count() const {
 
 std::shared_ptr<os::DeviceMemory> Device::register_set(std::size_t number) const {
     return number < register_set_count() ? state_->register_sets[number] : nullptr;
+}
+
+int Device::add_register_set(const std::function<std::shared_ptr<os::DeviceMemory>()>& make) const
+    try {
+    state_->register_sets.push_back(make());
+    return static_cast<int>(register_set_count()) - 1;
+} catch (const std::exception& error) {
+    log::error("{}: {}", name_, os::message_of(error));
+    return -1;
+}
+
+const std::vector<File>& Device::files() const {
+    return state_->files;
 }
 
 std::size_t Device::kmem_bytes() const {

@@ -24,6 +24,22 @@ struct Kstat {
     std::vector<Value> values;
 };
 
+/// What devmap_add_file was given. <devmap/files.h> says what the members mean.
+struct File {
+    std::string path;
+    mode_t mode = 0;
+    std::optional<std::string> text{};
+    std::uint32_t minor_number = 0;
+    std::uint32_t shown_major = 0;
+    std::uint32_t shown_minor = 0;
+    std::uint64_t size = 0;
+
+    /// Whether a path fits the list that the preload library reads.
+    static bool can_be_shown(std::string_view path) {
+        return !path.empty() && path.size() <= 255 && path.find_first_of("\t\n") == path.npos;
+    }
+};
+
 /// One instance of a driver.
 class Device {
 public:
@@ -34,6 +50,8 @@ public:
 
     /// Null, after reporting a bug in `call`, if `dip` is no device's. Safe on a model's thread.
     static Device* from(const dev_info* dip, const char* call);
+    /// The same, but a device that is attached already is a bug too.
+    static Device* attaching(const dev_info* dip, const char* call);
     dev_info* dip() const;
 
     /// "fbsim0".
@@ -51,6 +69,11 @@ public:
     std::size_t register_set_count() const;
     /// Null if there is no such set.
     std::shared_ptr<os::DeviceMemory> register_set(std::size_t number) const;
+
+    /// Returns the new set's number, or -1 after logging what `make` threw.
+    int add_register_set(const std::function<std::shared_ptr<os::DeviceMemory>()>& make) const;
+
+    const std::vector<File>& files() const;
 
     /// What was allocated in calls for this device, and not yet freed.
     std::size_t kmem_bytes() const;

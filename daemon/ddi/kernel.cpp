@@ -114,7 +114,7 @@ std::vector<NodeInfo> Kernel::nodes() const {
 OpenResult Kernel::open(std::string_view name, int flags, Caller caller) const {
     for (const NodeInfo& node : nodes()) {
         if (node.name == name)
-            return OpenNode::open(*node.device, makedevice(node.major, node.minor), flags, caller);
+            return OpenNode::open(*node.device, node.minor, flags, caller);
     }
     return {ENOENT};
 }

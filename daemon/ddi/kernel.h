@@ -53,6 +53,9 @@ public:
     /// `flags` are open(2)'s. First waits for a close of the same node that is running.
     OpenResult open(std::string_view name, int flags, Caller caller) const;
 
+    /// Has the event loop call a function while a descriptor is readable, for as long as the result
+    /// lasts.
+    std::function<std::shared_ptr<void>(int descriptor, std::function<void()>)> watch_descriptor;
     /// The devmap half of the DDI, while it exists.
     Mapper* mapper = nullptr;
     /// Null while no one is tracing.

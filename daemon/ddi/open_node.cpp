@@ -4,6 +4,7 @@
 #include "daemon/ddi/device/state.h"
 #include "daemon/ddi/kernel.h"
 #include "daemon/ddi/loader/driver.h"
+#include "daemon/ddi/services/poll_watch.h"
 
 #include <sys/sunddi.h>
 
@@ -47,7 +48,8 @@ struct OpenNode::Request {
     std::int64_t offset;
 };
 
-OpenResult OpenNode::open(Device& device, dev_t dev, int flags, Caller caller) {
+OpenResult OpenNode::open(Device& device, std::uint32_t minor_number, int flags, Caller caller) {
+    const dev_t dev = makedevice(device.driver().major_number(), minor_number);
     OpenCounts& opens = device.driver().opens;
     opens.closed.wait_until([&] { return !opens.closing.contains(dev); });
 
@@ -100,6 +102,30 @@ bool OpenNode::is_writable() const {
 void OpenNode::set_status_flags(int flags) {
     constexpr int changeable = O_NONBLOCK | O_APPEND;
     flags_ = (flags_ & ~changeable) | (flags & changeable);
+}
+
+bool OpenNode::is_pollable() const {
+    const auto chpoll = device_.cb_ops().cb_chpoll;
+    return is_implemented(chpoll) && chpoll != nochpoll;
+}
+
+short OpenNode::poll(Caller caller, short events, PollWatch& watch) {
+    const DriverCall call(device_, "chpoll", caller);
+    int all = 0;
+    // A driver need name no pollhead if anything is ready, so each kind of event is asked apart.
+    for (const int kind :
+         {POLLIN | POLLRDNORM, POLLOUT | POLLWRNORM | POLLWRBAND, POLLPRI | POLLRDBAND}) {
+        if ((events & kind) == 0)
+            continue;
+        short ready = 0;
+        pollhead* head = nullptr;
+        const int error =
+            device_.cb_ops().cb_chpoll(dev_, static_cast<short>(events & kind), 0, &ready, &head);
+        all |= checked_errno("chpoll", error) != 0 ? POLLERR : ready;
+        if (error == 0 && head != nullptr)
+            watch.add(head);
+    }
+    return static_cast<short>(all & (events | POLLERR | POLLHUP));
 }
 
 IoctlResult OpenNode::ioctl(Caller caller, int command, std::uint64_t argument) {

@@ -17,6 +17,7 @@ struct Transfer {
 };
 
 class OpenNode;
+class PollWatch;
 
 struct OpenResult {
     int error = 0;
@@ -27,8 +28,8 @@ struct OpenResult {
 /// on a fiber: the last one of a minor number calls the close entry point, which may sleep.
 class OpenNode {
 public:
-    /// Waits for a close of `dev` that is running, and calls the open entry point.
-    static OpenResult open(Device& device, dev_t dev, int flags, Caller caller);
+    /// Waits for a close of that minor number that is running, and calls the open entry point.
+    static OpenResult open(Device& device, std::uint32_t minor_number, int flags, Caller caller);
     OpenNode(const OpenNode&) = delete;
     OpenNode& operator=(const OpenNode&) = delete;
     ~OpenNode();
@@ -48,6 +49,10 @@ public:
 
     /// Who is `curproc` if the close entry point runs. At first that is the opener.
     void set_closer(const Identity& process) { closer_ = process; }
+
+    bool is_pollable() const;
+    /// Asks chpoll which of the events are ready, and has `watch` hear of those that are not.
+    short poll(Caller caller, short events, PollWatch& watch);
 
     IoctlResult ioctl(Caller caller, int command, std::uint64_t argument);
     /// These give EBADF if the node is not open that way.

@@ -203,14 +203,12 @@ int Access::begin_switch(Handle& handle) {
     is_switching_ = gate.enter(*this);
     if (!is_switching_)
         return FC_MAKE_ERR(EINTR);
-    gate.timing.switching_to = process_->id();
-    gate.timing.switch_start = Clock::now();
+    gate.begin(*this);
     return 0;
 }
 
 void Access::end_switch(Handle& handle, int result) {
     is_switching_ = false;
-    gate_->timing.switching_to.reset();
     if (result == 0) {
         gate_->timing.hold = handle.hold;
         switch_start_ = gate_->timing.switch_start;

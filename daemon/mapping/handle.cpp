@@ -86,6 +86,10 @@ Process& Handle::process() const {
     return *mapping->process;
 }
 
+std::size_t Handle::skew() const {
+    return (setup.flags & DEVMAP_FROM_PAGE_START) != 0 ? 0 : backing.memory->file().skew;
+}
+
 void Handle::unload(PageRange part) {
     const auto keep = shared_from_this();
     valid.remove(part);

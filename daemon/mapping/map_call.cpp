@@ -22,6 +22,16 @@ bool may_ever_be(const Handle& handle, auto is_such) {
     return may_be;
 }
 
+/// A segmap entry point may name a node of another of the driver's devices.
+Device& device_of(dev_t dev, Device& otherwise) {
+    for (const NodeInfo& node : Kernel::current().nodes()) {
+        if (makedevice(node.major, node.minor) == dev &&
+            &node.device->driver() == &otherwise.driver())
+            return *node.device;
+    }
+    return otherwise;
+}
+
 } // namespace
 
 MapCall::MapCall(Process& process, Caller caller, Request request)
@@ -138,6 +148,7 @@ int MapCall::set_up(dev_t dev, std::int64_t offset, std::size_t length, int prot
 
 int MapCall::collect_handles(dev_t dev, int max_protection,
                              std::vector<std::shared_ptr<Handle>>& handles) {
+    Device& device = dev != request_.node->dev() ? device_of(dev, device_) : device_;
     bool is_watchable = true;
     bool stays_watchable = true;
     for (PageRange rest = mapping_->pages; !rest.empty(); rest.begin = handles.back()->pages.end) {
@@ -146,7 +157,7 @@ int MapCall::collect_handles(dev_t dev, int max_protection,
         Handle& handle = *handles.emplace_back(std::make_shared<Handle>(
             core::Handle{.pages = rest,
                          .address = mapping_->address + (rest.begin - mapping_->pages.begin)},
-            Handle::Setup{.device = &device_, .dev = dev}, mapping_));
+            Handle::Setup{.device = &device, .dev = dev}, mapping_));
         if (const int error = ask_for_handle(handle))
             return error;
         if (mapping_->is_private && handle.callbacks().devmap_access == nullptr)

@@ -1,6 +1,7 @@
 #include "daemon/mapping/mapper.h"
 
 #include "daemon/ddi/bug.h"
+#include "daemon/mapping/process.h"
 
 namespace devmap::ddi {
 
@@ -35,6 +36,24 @@ void Mapper::remove_handle(void* cookie) {
 
 SwitchGate& Mapper::gate_of(Device& device) {
     return gates_.try_emplace(&device, *this, device).first->second;
+}
+
+Process* Mapper::process_of(const ::proc* process) const {
+    const auto entry = processes_.find(process);
+    return entry != processes_.end() ? entry->second : nullptr;
+}
+
+void Mapper::add_process(Process& process) {
+    processes_.emplace(process.identity().process(), &process);
+}
+
+void Mapper::remove_process(const Process& process) {
+    if (processes_.erase(process.identity().process()) == 0)
+        return;
+    for (auto& [device, gate] : gates_) {
+        if (gate.worker() == &process)
+            gate.set_busy(nullptr, 0);
+    }
 }
 
 } // namespace devmap::ddi

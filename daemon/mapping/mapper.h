@@ -43,6 +43,11 @@ public:
 
     SwitchGate& gate_of(Device& device);
 
+    /// Null if it is no client's, or that client has exited.
+    Process* process_of(const ::proc* process) const;
+    void add_process(Process& process);
+    void remove_process(const Process& process);
+
     UmemTable umem;
     /// The mmap that each fiber is in.
     std::unordered_map<const fiber::Fiber*, MapCall*> map_calls;
@@ -55,6 +60,7 @@ private:
     Options options_;
     CookiePool cookies_;
     std::unordered_map<void*, Handle*> handles_;
+    std::unordered_map<const ::proc*, Process*> processes_;
     std::uint64_t last_handle_number_ = 0;
     std::unordered_map<const Device*, SwitchGate> gates_;
 };

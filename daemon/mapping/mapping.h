@@ -54,6 +54,8 @@ public:
     Device& device() const { return *setup.device; }
     Process& process() const;
     std::uint64_t number() const { return number_; }
+    /// How far into its memory's first page the client's offset 0 is.
+    std::size_t skew() const;
 
     /// Sleeps. Afterwards no access to the pages can land.
     void unload(PageRange part);

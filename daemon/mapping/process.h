@@ -14,7 +14,12 @@ namespace devmap::ddi {
 /// faults that the driver already has. process.cpp has the faults, unmap.cpp and fork.cpp the rest.
 class Process final : public core::EngineListener, public std::enable_shared_from_this<Process> {
 public:
-    Process(Mapper& mapper, Identity identity) : mapper_(mapper), identity_(std::move(identity)) {}
+    Process(Mapper& mapper, Identity identity) : mapper_(mapper), identity_(std::move(identity)) {
+        mapper_.add_process(*this);
+    }
+    Process(const Process&) = delete;
+    Process& operator=(const Process&) = delete;
+    ~Process() { mapper_.remove_process(*this); }
 
     Mapper& mapper() const { return mapper_; }
     Identity& identity() { return identity_; }
@@ -42,8 +47,9 @@ public:
     /// Unmaps everything. Does not sleep.
     void exit();
     bool is_exiting() const { return is_exiting_; }
-    /// After `exit`: sleeps until the driver has no more to do with this process.
-    void wait_until_empty();
+    /// After `exit`: sleeps until the drivers have no more to do with this process.
+    void finish_exit();
+    void at_exit(std::function<void()> function) { at_exit_.push_back(std::move(function)); }
 
     core::Counts counts;
 
@@ -95,6 +101,7 @@ private:
 
     /// A mapping stands here once for each of its holes.
     std::list<std::shared_ptr<Mapping>> cuts_;
+    std::vector<std::function<void()>> at_exit_;
     bool cut_awaits_driver_ = false;
     bool is_exiting_ = false;
     fiber::WaitQueue changed_;

@@ -31,8 +31,7 @@ bool SwitchGate::enter(Access& access) {
     }
 
     const Duration waited = Clock::now() - start;
-    counts.time_waited += waited;
-    process.counts.time_waited += waited;
+    count_wait(process, waited);
     record({.kind = Event::wait,
             .start = start,
             .duration = waited,
@@ -42,8 +41,16 @@ bool SwitchGate::enter(Access& access) {
     return waiter.is_admitted;
 }
 
+void SwitchGate::begin(Access& access) {
+    switcher_ = &access.process();
+    timing.switching_to = switcher_->id();
+    timing.switch_start = Clock::now();
+}
+
 void SwitchGate::leave(Access& access, bool has_succeeded, Duration hold) {
     Process& process = access.process();
+    switcher_ = nullptr;
+    timing.switching_to.reset();
     if (!has_succeeded) {
         queue_.fail();
         advance();
@@ -126,8 +133,35 @@ std::vector<ProcessId> SwitchGate::waiters() const {
     return all;
 }
 
+void SwitchGate::set_busy(Process* worker, unsigned jobs) {
+    const Instant now = Clock::now();
+    count_work(now);
+    if (switcher_ != nullptr && worker_ != nullptr)
+        count_wait(*switcher_, now - std::exchange(timing.switch_start, now));
+    worker_ = worker;
+    timing.job_start = now;
+    counts.jobs += jobs;
+    if (worker != nullptr)
+        worker->counts.jobs += jobs;
+}
+
 void SwitchGate::settle_time() {
-    change_owner(owner_, Clock::now());
+    const Instant now = Clock::now();
+    change_owner(owner_, now);
+    count_work(now);
+}
+
+void SwitchGate::count_wait(Process& process, Duration time) {
+    counts.time_waited += time;
+    process.counts.time_waited += time;
+}
+
+void SwitchGate::count_work(Instant now) {
+    const Duration time = now - std::exchange(work_counted_until_, now);
+    if (worker_ != nullptr) {
+        counts.time_busy += time;
+        worker_->counts.time_busy += time;
+    }
 }
 
 void SwitchGate::advance(const Waiter* running) {

@@ -21,7 +21,8 @@ public:
 
     /// Sleeps until it is this access's turn. Returns false if it is interrupted first.
     bool enter(Access& access);
-    /// The driver's callback has returned.
+    /// The driver's callback is about to run, or has returned.
+    void begin(Access& access);
     void leave(Access& access, bool has_succeeded, Duration hold);
 
     /// Before waking the newcomer, gives a busy former owner a moment to fault and free its
@@ -41,7 +42,10 @@ public:
     const Process* owner() const { return owner_; }
     Duration hold_left(Instant now) const { return queue_.hold_end(now).value_or(now) - now; }
     std::vector<ProcessId> waiters() const;
-    /// Brings the owner's time, in its counts and the device's, up to now.
+    /// devmap_set_busy, and whom it last named.
+    void set_busy(Process* worker, unsigned jobs);
+    const Process* worker() const { return worker_; }
+    /// Brings the owner's and the worker's time, in their counts and the device's, up to now.
     void settle_time();
 
     core::Counts counts;
@@ -57,6 +61,8 @@ private:
     void advance(const Waiter* running = nullptr);
     /// Readies the first waiter for its next sleep, and returns when that must end.
     Instant prepare_first(const Access& access);
+    void count_wait(Process& process, Duration time);
+    void count_work(Instant now);
     void end_grace();
     void change_owner(Process* next, Instant now);
     void record(core::TraceEvent event) const;
@@ -67,10 +73,13 @@ private:
     std::optional<core::Grace> grace_;
     const Access* graced_access_ = nullptr; ///< Until it has woken its thread.
     Process* owner_ = nullptr;
+    Process* worker_ = nullptr;
+    Process* switcher_ = nullptr;           ///< Whose callback is running.
     std::optional<ProcessId> former_owner_; ///< If the last switch took the device from one.
     int leaves_to_skip_ = 0; ///< Calls of `let_former_owner_leave` that will not wait.
     Instant owned_since_;
     Instant counted_until_;
+    Instant work_counted_until_;
 };
 
 } // namespace devmap::ddi

@@ -80,11 +80,12 @@ extern "C" int devmap_trap_get(devmap_cookie_t handle, devmap_trap_t* trap) {
         return -1;
     const core::Trap& known = access->fault().trap;
     // Where the registers begin inside a page, offsets count from the first of them.
-    const std::size_t skew = access->handle_in_driver()->backing.memory->file().skew;
+    const std::size_t skew = access->handle_in_driver()->skew();
     if (access->handle_in_driver()->memory_offset(known.offset) < skew)
         return -1;
     *trap = {static_cast<offset_t>(raw(known.offset) - skew), static_cast<uint_t>(known.width),
-             static_cast<uint_t>(access->is_write() ? DEVMAP_WRITE : DEVMAP_READ)};
+             static_cast<uint_t>(access->is_write() ? DEVMAP_WRITE : DEVMAP_READ),
+             raw(known.instruction)};
     std::memset(&trap->trap_data, 0, sizeof trap->trap_data);
     if (access->is_write())
         std::memcpy(trap->trap_data.bytes, known.bytes.data(), known.width);

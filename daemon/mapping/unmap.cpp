@@ -61,8 +61,11 @@ void Process::exit() {
         mapper_.gate_of(*device).release(*this);
 }
 
-void Process::wait_until_empty() {
+void Process::finish_exit() {
     changed_.wait_until([this] { return cuts_.empty() && accesses_.empty(); });
+    mapper_.remove_process(*this);
+    for (const auto& function : std::exchange(at_exit_, {}))
+        function();
 }
 
 void Process::cut_all() {

@@ -43,6 +43,7 @@ bool describe_uio_map(const std::string& path, dev_t device, DeviceFile& file) {
     file.skew = counted != 0 ? counted : read_hex(map + "addr").value_or(0) % page_size();
     file.size = *size > counted ? *size - counted : *size;
     file.is_linear = false;
+    file.uio_directory = directory;
     return true;
 }
 
@@ -69,6 +70,7 @@ DeviceFile open_device_file(const std::string& path, std::uint64_t offset,
     // O_SYNC asks for an uncached mapping where the file is a window on hardware.
     DeviceFile file{Descriptor(::open(path.c_str(), O_RDWR | O_CLOEXEC | O_SYNC | O_NOCTTY)),
                     offset};
+    file.path = path;
     struct stat status{};
     if (!file.descriptor || ::fstat(file.descriptor.get(), &status) != 0)
         fail(fmt::format("cannot open {} for reading and writing", path));

@@ -20,6 +20,8 @@ struct DeviceFile {
     std::size_t skew = 0;
     /// Bytes from there.
     std::size_t size = 0;
+    std::string path{};          ///< Empty for memory of the daemon's own.
+    std::string uio_directory{}; ///< In sysfs, if it is a UIO node.
 };
 
 /// No `size` means all the rest. Throws a message that names the cause.

@@ -3,8 +3,10 @@
 #include "daemon/engine/backing.h"
 #include "daemon/mapping/map_call.h"
 #include "daemon/os/random.h"
+#include "daemon/os/text_file.h"
 #include "daemon/server/channel.h"
 #include "daemon/server/client.h"
+#include "daemon/server/files.h"
 #include "daemon/server/server.h"
 #include "libdevmap/wire/node_name.h"
 
@@ -39,29 +41,39 @@ public:
         // closed for the driver too.
         server_.loop().catch_up();
 
+        const std::string node = request.node.data();
+        const std::optional<ShownFile> file = find_file(server_.kernel(), node);
+        if (file && file->read_text)
+            return text_of(*file);
+
         auto claim = client_.claim_for_open();
         auto [ours, theirs] = os::socket_pair(SOCK_STREAM);
         if (!claim || !ours)
             return failure(ENFILE);
-        wire::NodeName name{server_.id(), os::random_number(), request.flags & O_ACCMODE};
-        name.node << request.node.data();
+        ddi::OpenResult opened = file ? open_file(*file, request.flags, caller_)
+                                      : server_.kernel().open(node, request.flags, caller_);
+        if (opened.error != 0)
+            return failure(opened.error);
+        if (!client_.link().orders->is_connected())
+            return failure(EIO);
+
+        const std::uint64_t id = (os::random_number() & ~wire::pollable) |
+                                 (opened.node->is_pollable() ? wire::pollable : 0);
+        wire::NodeName name{server_.id(), id, request.flags & O_ACCMODE};
+        name.node << node;
         if (const int error = wire::name_descriptor(theirs.get(), name))
             return failure(error);
         // A read that our wrappers do not reach must fail, not hang.
         const timeval instant{.tv_usec = 1};
         ::setsockopt(theirs.get(), SOL_SOCKET, SO_RCVTIMEO, &instant, sizeof instant);
-
-        ddi::OpenResult opened = server_.kernel().open(request.node.data(), request.flags, caller_);
-        if (opened.error != 0)
-            return failure(opened.error);
-        if (!client_.link().orders->is_connected())
-            return failure(EIO);
-        server_.descriptors().add(name.open, {.node = std::move(opened.node),
-                                              .node_name = request.node.data(),
-                                              .opener = process_.identity(),
-                                              .opener_token = client_.open_token(),
-                                              .claim = std::move(*claim),
-                                              .socket = std::move(ours)});
+        server_.descriptors().add(name.open,
+                                  {.node = std::move(opened.node),
+                                   .node_name = file ? file->path : node,
+                                   .opener = process_.identity(),
+                                   .opener_token = client_.open_token(),
+                                   .claim = std::move(*claim),
+                                   .socket = std::move(ours)},
+                                  theirs);
         return {.attachment = std::move(theirs)};
     }
 
@@ -101,6 +113,7 @@ public:
             return failure(EBADF);
         const ddi::IoctlResult done =
             entry->node->ioctl(caller_, static_cast<int>(request.command), request.argument);
+        show_readiness(*entry);
         return done.error != 0 ? failure(done.error)
                                : success(static_cast<std::uint32_t>(done.value));
     }
@@ -118,6 +131,7 @@ public:
             request.is_write != 0
                 ? entry->node->write(caller_, buffer, request.buffer.length, offset)
                 : entry->node->read(caller_, buffer, request.buffer.length, offset);
+        show_readiness(*entry);
         if (done.error != 0 && done.bytes == 0)
             return failure(done.error);
         if (is_at_position)
@@ -169,6 +183,14 @@ public:
         return copy ? Answer{.attachment = std::move(copy)} : failure(ENOLCK);
     }
 
+    Answer operator()(const wire::Poll& request) {
+        const auto entry = descriptor(request.open);
+        if (!entry || !entry->readiness)
+            return failure(entry ? EPERM : EBADF);
+        const short ready = show_readiness(*entry, static_cast<short>(request.events));
+        return success(static_cast<unsigned short>(ready));
+    }
+
     /// Copied and Interrupt, which the channel keeps for itself.
     Answer operator()(const auto& /*request*/) { return failure(EINVAL); }
 
@@ -181,6 +203,20 @@ private:
         if (const auto flags = channel_.status_flags())
             entry->node->set_status_flags(*flags);
         return entry;
+    }
+
+    /// Returns what is ready for the caller.
+    short show_readiness(const DescriptorTable::Entry& entry, short events = 0) const {
+        if (!entry.readiness)
+            return 0;
+        entry.readiness->include(process_.identity(), events);
+        return entry.readiness->refresh(channel_.attachment(), process_.id());
+    }
+
+    Answer text_of(const ShownFile& file) const {
+        const std::optional<std::string> text = file.read_text(process_.identity());
+        os::Descriptor copy = text ? os::file_with(*text) : os::Descriptor(-EIO);
+        return copy ? Answer{.attachment = std::move(copy)} : failure(copy.error());
     }
 
     std::shared_ptr<core::Engine> pick_engine(std::uint64_t allowed, bool is_watchable,
@@ -199,7 +235,7 @@ private:
     static std::size_t skew_of(const ddi::Mapping& mapping) {
         std::size_t skew = 0;
         mapping.handles.for_each(core::all_pages, [&skew](const auto& handle) {
-            skew = std::max(skew, handle->backing.memory->file().skew);
+            skew = std::max(skew, handle->skew());
         });
         return skew;
     }

@@ -61,6 +61,7 @@ void Channel::receive() {
     status_flags_.reset();
     if (decoded->payload.size() == sizeof(int))
         std::memcpy(&status_flags_.emplace(), decoded->payload.data(), sizeof(int));
+    attachment_ = std::move(received.attachment);
     begin_call(decoded->message);
 }
 
@@ -72,10 +73,12 @@ void Channel::begin_call(const wire::Request& request) {
         call_ = &fiber::Scheduler::current().spawn(
             [this, request, keep = shared_from_this(), client = client_.shared_from_this()] {
                 const Answer answer = serve_call(client_, *this, request);
+                attachment_.reset();
                 send(answer.result, answer.attachment.get());
                 call_ = nullptr;
             });
     } catch (const std::bad_alloc&) {
+        attachment_.reset();
         log::out_of_memory("refusing calls");
         wire::offer(socket_.get(), wire::Result{ENOMEM});
     }

@@ -19,6 +19,8 @@ public:
     bool has_claim() const { return claim_.has_value(); }
     /// The status flags of the descriptor that the present call is on, if the client has told them.
     std::optional<int> status_flags() const { return status_flags_; }
+    /// What came with the present call: for a pollable node, its descriptor.
+    const os::Descriptor& attachment() const { return attachment_; }
 
     /// Interrupts the call, if any, and makes its copies and replies fail.
     void close();
@@ -53,6 +55,7 @@ private:
     ControlWatch watch_;
     fiber::Fiber* call_ = nullptr;
     std::optional<int> status_flags_;
+    os::Descriptor attachment_;
     Copy* copy_ = nullptr;
 };
 

@@ -229,7 +229,7 @@ void Client::end() {
 
 void Client::wind_up() {
     call_ended_.wait_until([this] { return calls_ == 0; });
-    process_->wait_until_empty();
+    process_->finish_exit();
     server_.retire_client(*this);
     // Were our copy of its userfaultfd the last, closing it would give the process every page.
     while (!server_.is_stopping() &&

@@ -13,9 +13,9 @@ class Channel;
 /// One process's connection, from its welcome until the process can reach no device any more.
 class Client : public std::enable_shared_from_this<Client> {
 public:
-    /// Its socket, pidfd, lease and userfaultfd, its thread's statistics, a channel and an open
-    /// node.
-    static constexpr std::size_t descriptors_needed = 7;
+    /// Its socket, pidfd, lease and userfaultfd, its thread's statistics, an open node, and a
+    /// channel with what comes on it.
+    static constexpr std::size_t descriptors_needed = 8;
 
     /// A forked child's pid is 0 until its first message.
     Client(Server& server, ProcessId id, DescriptorBudget::Claim descriptors, os::Descriptor socket,

@@ -11,10 +11,11 @@ struct ControlWatch::State {
     EventLoop& loop;
     std::function<void()> on_ready;
     bool is_wanted = false;
+    int events = UV_READABLE;
     uv_poll_t poll{};
 
     void start() {
-        uv_poll_start(&poll, UV_READABLE, [](uv_poll_t* handle, int status, int /*events*/) {
+        uv_poll_start(&poll, events, [](uv_poll_t* handle, int status, int /*events*/) {
             State& state = *static_cast<State*>(handle->data);
             EventLoop::survive(state.on_ready);
             // libuv stops at a socket's pending error, which may have messages behind it.
@@ -59,8 +60,9 @@ void ControlWatch::pause() {
     }
 }
 
-void ControlWatch::resume() {
+void ControlWatch::resume(Cause cause) {
     if (state_ != nullptr) {
+        state_->events = cause == Cause::input ? UV_READABLE : UV_DISCONNECT;
         state_->is_wanted = true;
         state_->start();
     }

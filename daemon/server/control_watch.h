@@ -18,7 +18,8 @@ public:
     ~ControlWatch();
 
     void pause();
-    void resume();
+    enum class Cause { input, hang_up };
+    void resume(Cause cause = Cause::input);
 
 private:
     struct State;

@@ -71,7 +71,11 @@ public:
           pid_file_(options.pid_file), access_(options.group),
           listener_(options.socket, access_.group()), loop_(scheduler_), kernel_(scheduler_, bus_),
           mapper_(kernel_, {options.check, options.limits.mappings, options.limits.faults}),
-          server_(options, loop_, kernel_, mapper_) {}
+          server_(options, loop_, kernel_, mapper_) {
+        kernel_.watch_descriptor = [this](int descriptor, std::function<void()> on_ready) {
+            return std::make_shared<ControlWatch>(loop_, descriptor, std::move(on_ready));
+        };
+    }
 
     int run() {
         for (const int signal : {SIGINT, SIGTERM})

@@ -1,10 +1,10 @@
 #include "daemon/server/reception.h"
 
+#include "daemon/os/text_file.h"
 #include "daemon/server/client.h"
+#include "daemon/server/files.h"
 #include "daemon/server/server.h"
 #include "libdevmap/wire/transport.h"
-
-#include <sys/mman.h>
 
 namespace devmap::daemon {
 namespace {
@@ -23,13 +23,6 @@ constexpr Duration time_to_say_hello = std::chrono::milliseconds(250);
 bool welcome(int socket, int error, bool with_terms = false) {
     return wire::offer(socket, wire::Welcome{error, wire::version, error == 0 ? Server::id() : 0},
                        -1, with_terms ? wire::our_terms.bytes() : wire::Bytes());
-}
-
-os::Descriptor file_with(const std::string& text) {
-    os::Descriptor file(os::system_call(SYS_memfd_create, "devmap-report", MFD_CLOEXEC));
-    if (file && ::write(file.get(), text.data(), text.size()) != static_cast<ssize_t>(text.size()))
-        return os::Descriptor(-ENOMEM);
-    return file;
 }
 
 } // namespace
@@ -194,8 +187,11 @@ void Reception::answer(std::uint64_t id, wire::Topic topic) {
     server_.loop().catch_up();
     if (alive.expired())
         return;
-    const os::Descriptor file =
-        topic == wire::status_topic ? file_with(status_.describe()) : os::Descriptor(-EINVAL);
+    os::Descriptor file(-EINVAL);
+    if (topic == wire::status_topic)
+        file = os::file_with(status_.describe());
+    else if (topic == wire::files_topic)
+        file = os::file_with(describe_files(server_.kernel()));
     if (alive.expired())
         return;
     const auto visitor = visitors_.find(id);

@@ -22,6 +22,8 @@ void add_counts(Json& object, const core::Counts& counts) {
     object["switches"] = counts.switches;
     object["failures"] = counts.failures;
     object["waits"] = counts.waits;
+    object["jobs"] = counts.jobs;
+    object["time_busy_ns"] = nanoseconds(counts.time_busy);
     object["time_held_ns"] = nanoseconds(counts.time_held);
     object["time_waited_ns"] = nanoseconds(counts.time_waited);
     object["time_switching_ns"] = nanoseconds(counts.time_switching);
@@ -58,7 +60,7 @@ States states_of_clients(Server& server) {
         for (const ProcessId waiter : gate.waiters())
             states[waiter] = "waiting";
         if (gate.timing.switching_to)
-            states[*gate.timing.switching_to] = "switching";
+            states[*gate.timing.switching_to] = gate.worker() != nullptr ? "waiting" : "switching";
     }
     return states;
 }
@@ -83,6 +85,11 @@ Json describe_device(Server& server, ddi::Device& device, Json kstats) {
         running_switch = {{"pid", pid_of(*gate.timing.switching_to)},
                           {"elapsed_ns", nanoseconds(now - gate.timing.switch_start)}};
 
+    Json job;
+    if (gate.worker() != nullptr)
+        job = {{"pid", gate.worker()->identity().pid()},
+               {"elapsed_ns", nanoseconds(now - gate.timing.job_start)}};
+
     Json object{{"name", device.name()},
                 {"driver", device.driver_name()},
                 {"nodes", nodes},
@@ -91,6 +98,7 @@ Json describe_device(Server& server, ddi::Device& device, Json kstats) {
                 {"held", gate.hold_left(now) > Duration::zero()},
                 {"hold_left_ns", nanoseconds(gate.hold_left(now))},
                 {"switch", running_switch},
+                {"job", job},
                 {"queue", queue}};
     object["models"] = Json::array();
     for (std::size_t set = 0; set < device.register_set_count(); ++set) {

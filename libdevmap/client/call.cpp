@@ -1,5 +1,6 @@
 #include "libdevmap/client/call.h"
 
+#include "libdevmap/client/cancellation.h"
 #include "libdevmap/client/library.h"
 #include "libdevmap/client/scratch.h"
 
@@ -54,7 +55,7 @@ Call::Call(Connection::Found found) : connection_(found.connection), error_(foun
         error_ = take_channel();
 }
 
-Call::~Call() {
+void Call::end() {
     if (channel_ == nullptr)
         return;
     if (is_broken_) {
@@ -66,9 +67,11 @@ Call::~Call() {
         close_extra_channels();
 }
 
-Call& Call::on(int descriptor) {
+Call& Call::on(const wire::NodeName& name) {
+    if (error_ == 0 && connection_->terms().has(wire::polling) && name.is_pollable())
+        node_ = name.descriptor;
     if (error_ == 0 && connection_->terms().has(wire::status_flags)) {
-        status_flags_ = static_cast<int>(os::system_call(SYS_fcntl, descriptor, F_GETFL));
+        status_flags_ = static_cast<int>(os::system_call(SYS_fcntl, name.descriptor, F_GETFL));
         if (status_flags_ >= 0)
             payload_ = std::as_bytes(std::span(&status_flags_, 1));
     }
@@ -199,9 +202,27 @@ void Call::check_sent(int error) {
     }
 }
 
+/// Returns EINTR if a signal came first, and otherwise 0.
+int Call::wait_for_reply() {
+    const auto give_up = [](void* call) {
+        static_cast<Call*>(call)->is_broken_ = true;
+        static_cast<Call*>(call)->end();
+    };
+    long result = 0;
+    pthread_cleanup_push(give_up, this);
+    result = cancellably([this] {
+        return os::system_call(SYS_recvfrom, socket_, nullptr, 0, MSG_PEEK, nullptr, nullptr);
+    });
+    pthread_cleanup_pop(0);
+    return result == -EINTR ? EINTR : 0;
+}
+
 std::optional<wire::Reply> Call::next_part() {
     while (error_ == 0) {
-        auto reply = wire::receive<wire::Reply>(socket_);
+        // After the first reply the driver has acted, and a cancellation would lose its data.
+        auto reply = std::exchange(is_cancellable_, false) && wait_for_reply() == EINTR
+                         ? wire::Delivery<wire::Reply>{.error = EINTR}
+                         : wire::receive<wire::Reply>(socket_);
         attachment = std::move(reply.attachment);
         if (reply.as<wire::Backing>() != nullptr || reply.as<wire::Watched>() != nullptr)
             return reply.message;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "libdevmap/client/connection.h"
+#include "libdevmap/wire/node_name.h"
 
 namespace devmap::client {
 
@@ -10,10 +11,15 @@ public:
     explicit Call(Connection::Found found);
     Call(const Call&) = delete;
     Call& operator=(const Call&) = delete;
-    ~Call();
+    ~Call() { end(); }
 
-    /// Has the request carry the status flags that the descriptor has now.
-    Call& on(int descriptor);
+    /// Has the request carry what the daemon needs to know of the descriptor as it is now.
+    Call& on(const wire::NodeName& name);
+    /// Lets the thread be cancelled while it waits for the daemon, which interrupts the driver.
+    Call& cancellable(bool is) {
+        is_cancellable_ = is;
+        return *this;
+    }
     /// Whether the call would fail, or the daemon has this addition.
     bool can_use(wire::Addition addition) const {
         return error_ != 0 || connection_->terms().has(addition);
@@ -24,7 +30,7 @@ public:
               typename Taker = void (*)(const Part&)>
     long make(const Request& request, Taker take_part = [](const Part&) {}) {
         if (error_ == 0)
-            check_sent(wire::send(socket_, request, -1, payload_));
+            check_sent(wire::send(socket_, request, node_, payload_));
         while (const auto reply = next_part()) {
             if (const auto* part = std::get_if<Part>(&*reply))
                 take_part(*part);
@@ -38,6 +44,8 @@ public:
 private:
     /// Returns nothing once the call has ended.
     std::optional<wire::Reply> next_part();
+    int wait_for_reply();
+    void end();
     Channel* take_over_abandoned_channel();
     void wait_for_channel(std::size_t usable);
     int take_channel();
@@ -54,6 +62,8 @@ private:
     int error_;
     long value_ = 0;
     bool is_broken_ = false;
+    bool is_cancellable_ = false;
+    int node_ = -1;
     int status_flags_ = 0;
     wire::Bytes payload_;
 };

@@ -35,6 +35,14 @@ Result serve_or_pass_on(long number, Parameters... parameters) {
     return as_libc_result<Result>(os::system_call(number, arguments));
 }
 
+/// The descriptor may have been inherited, and so be the first node that we hear of.
+std::optional<NodeName> node_given(int descriptor) {
+    auto name = name_of_descriptor(descriptor);
+    if (name)
+        expect_nodes();
+    return name;
+}
+
 /// Several kinds of namespace can be changed only by a process that has one thread.
 void before_changing_namespace() {
     if (Library::get().is_own()) {
@@ -66,13 +74,13 @@ DEVMAP_EXPORT int devmap_open(const char* node, int flags) {
 }
 
 DEVMAP_EXPORT void* devmap_mmap(void* addr, size_t len, int prot, int flags, int fd, off_t off) {
-    const auto name = name_of_descriptor(fd);
+    const auto name = node_given(fd);
     return as_libc_result<void*>(name ? map_node(*name, addr, len, prot, flags, off)
                                       : -error_for_other_descriptor(fd, ENODEV));
 }
 
 DEVMAP_EXPORT int devmap_ioctl(int fd, unsigned long cmd, void* arg) {
-    const auto name = name_of_descriptor(fd);
+    const auto name = node_given(fd);
     return as_libc_result<int>(name ? control_node(*name, cmd, arg)
                                     : -error_for_other_descriptor(fd, ENOTTY));
 }

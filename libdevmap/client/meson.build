@@ -23,6 +23,8 @@ client_sources = os_sources + trap_sources + files(
   'node_locks.cpp',
   'pinning.cpp',
   'plans.cpp',
+  'poll_exports.cpp',
+  'polling.cpp',
   'private_descriptor.cpp',
   'process_maps.cpp',
   'region_table.cpp',

@@ -4,23 +4,27 @@
 #include "libdevmap/client/engine.h"
 #include "libdevmap/client/library.h"
 
+#include <climits>
+
 #include <fcntl.h>
 
 namespace devmap::client {
 namespace {
 
-long transfer(const NodeName& name, const void* buffer, std::size_t length,
-              std::optional<off_t> offset, bool is_write) {
+long transfer(const NodeName& name, const iovec& part, Offset offset, Direction direction) {
+    const bool is_write = direction == Direction::from_program;
     if (name.access_mode == (is_write ? O_RDONLY : O_WRONLY))
         return -EBADF;
-    if (offset.value_or(0) < 0 || length > SSIZE_MAX)
+    if (offset.value_or(0) < 0 || part.iov_len > SSIZE_MAX)
         return -EINVAL;
     return Call(Connection::to_daemon(name.daemon))
-        .on(name.descriptor)
-        .make(wire::Transfer{.open = name.open,
-                             .buffer = {reinterpret_cast<std::uintptr_t>(buffer), length},
-                             .offset = offset.value_or(wire::Transfer::at_position),
-                             .is_write = is_write});
+        .on(name)
+        .cancellable(!is_write && name.is_pollable())
+        .make(wire::Transfer{
+            .open = name.open,
+            .buffer = {reinterpret_cast<std::uintptr_t>(part.iov_base), part.iov_len},
+            .offset = offset.value_or(wire::Transfer::at_position),
+            .is_write = is_write});
 }
 
 } // namespace
@@ -42,29 +46,44 @@ long open_node(std::string_view node, int flags) {
         os::system_call(SYS_fcntl, call.attachment.get(), F_SETFD, 0);
     if (const int status_flags = flags & (O_NONBLOCK | O_APPEND))
         os::system_call(SYS_fcntl, call.attachment.get(), F_SETFL, status_flags);
-    if (auto* observer = on_node_opened.load())
-        observer();
+    expect_nodes();
     return call.attachment.release();
 }
 
 long control_node(const NodeName& name, unsigned long command, void* argument) {
     return Call(Connection::to_daemon(name.daemon))
-        .on(name.descriptor)
+        .on(name)
         .make(wire::Ioctl{name.open, command, reinterpret_cast<std::uintptr_t>(argument)});
 }
 
-long read_node(const NodeName& name, void* buffer, std::size_t length,
-               std::optional<off_t> offset) {
-    return transfer(name, buffer, length, offset, false);
-}
-
-long write_node(const NodeName& name, const void* buffer, std::size_t length,
-                std::optional<off_t> offset) {
-    return transfer(name, buffer, length, offset, true);
+long transfer_node(const NodeName& name, const iovec* parts, int count, Offset offset,
+                   Direction direction) {
+    if (count < 0 || count > IOV_MAX)
+        return -EINVAL;
+    if (count > 0 && parts == nullptr)
+        return -EFAULT;
+    long total = 0;
+    for (const iovec& part : parts_of(parts, count)) {
+        const long result =
+            transfer(name, part, offset ? Offset(*offset + total) : offset, direction);
+        if (result < 0)
+            return total != 0 ? total : result;
+        total += result;
+        if (static_cast<std::size_t>(result) < part.iov_len)
+            break;
+    }
+    return total;
 }
 
 long seek_node(const NodeName& name, off_t offset, int whence) {
     return Call(Connection::to_daemon(name.daemon)).make(wire::Seek{name.open, offset, whence});
+}
+
+long poll_node(const NodeName& name, unsigned events) {
+    if (!name.is_pollable())
+        return -EPERM;
+    Call call(Connection::to_daemon(name.daemon));
+    return call.can_use(wire::polling) ? call.on(name).make(wire::Poll{name.open, events}) : -EPERM;
 }
 
 int error_for_other_descriptor(int descriptor, int otherwise) {

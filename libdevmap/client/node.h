@@ -2,27 +2,46 @@
 // failure is a negated errno and errno is left alone. All of it is safe in a signal handler.
 #pragma once
 
+#include "libdevmap/client/bounce.h"
 #include "libdevmap/wire/node_name.h"
-
-#include <atomic>
 
 namespace devmap::client {
 
 using wire::name_of_descriptor;
 using wire::NodeName;
 
+// A descriptor says itself whether it is a node, at the price of a system call. Most programs never
+// hold one, and must not pay that on every read and write. Each of the two libraries defines these.
+
+/// Says that the process holds a node from now on.
+void expect_nodes();
+bool may_hold_nodes();
+
+inline std::optional<NodeName> node_of(int descriptor) {
+    return may_hold_nodes() ? name_of_descriptor(descriptor) : std::nullopt;
+}
+
 long open_node(std::string_view node, int flags);
-/// If set, open_node calls it before it returns a descriptor.
-inline constinit std::atomic<void (*)()> on_node_opened{nullptr};
 
 /// The driver's result, an int that may be negative, comes back as unsigned bits.
 long control_node(const NodeName& name, unsigned long command, void* argument);
 
-/// With no `offset`, these use and advance the position that all copies of the descriptor share.
-long read_node(const NodeName& name, void* buffer, std::size_t length, std::optional<off_t> offset);
-long write_node(const NodeName& name, const void* buffer, std::size_t length,
-                std::optional<off_t> offset);
+using Offset = std::optional<off_t>;
+/// The position that all copies of the descriptor share, which the call advances.
+constexpr Offset at_position = std::nullopt;
+
+inline Offset offset_of_v2(off_t offset) {
+    return offset == -1 ? at_position : offset;
+}
+
+/// Reads or writes a part at a time, until one falls short, as Linux does for a plain driver.
+long transfer_node(const NodeName& name, const iovec* parts, int count, Offset offset,
+                   Direction direction);
 long seek_node(const NodeName& name, off_t offset, int whence);
+
+/// Which events of poll(2) are ready, of those named and those that need no naming. It is -EPERM if
+/// the driver has no chpoll entry point.
+long poll_node(const NodeName& name, unsigned events);
 
 /// The error for a descriptor that is not a node: EBADF if it is not open, else `otherwise`.
 int error_for_other_descriptor(int descriptor, int otherwise);

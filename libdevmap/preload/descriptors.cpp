@@ -2,6 +2,7 @@
 
 #include "libdevmap/preload/streams.h"
 
+#include <atomic>
 #include <cstring>
 
 #include <dirent.h>
@@ -38,29 +39,32 @@ bool has_inherited_node() {
 [[gnu::constructor]] void examine_inheritance() {
     if (has_examined_inheritance)
         return;
-    client::on_node_opened = expect_nodes;
     if (has_inherited_node())
-        expect_nodes();
+        client::expect_nodes();
     has_examined_inheritance = true;
 }
 
 } // namespace
 
-void expect_nodes() {
-    if (has_met_node)
-        return;
-    divert_streams();
-    has_met_node = true;
-}
-
-bool may_hold_nodes() {
-    examine_inheritance(); // Another library's constructor may be here before ours.
-    return has_met_node;
-}
-
 void examine_received(int descriptor) {
     if (!has_met_node && client::name_of_descriptor(descriptor))
-        expect_nodes();
+        client::expect_nodes();
 }
 
 } // namespace devmap::preload
+
+namespace devmap::client {
+
+void expect_nodes() {
+    if (preload::has_met_node)
+        return;
+    preload::divert_streams();
+    preload::has_met_node = true;
+}
+
+bool may_hold_nodes() {
+    preload::examine_inheritance(); // Another library's constructor may be here before ours.
+    return preload::has_met_node;
+}
+
+} // namespace devmap::client

@@ -1,52 +1,52 @@
-// The files that the library adds to the program's view of /dev, /sys and /proc.
+// The files that the library adds to the program's view of /dev, /sys and /proc, or takes from it.
+//
+// `devmap run` lists them in the environment, so that a program that uses none never has to ask the
+// daemon. Each has a line:
+//
+//     IS_ROOT MODE NUMBER PATH<tab>TARGET
 #pragma once
-
-#include "libdevmap/os/text_buffer.h"
-#include "libdevmap/preload/node_list.h"
 
 #include <cstdint>
 #include <optional>
+#include <string_view>
 
 #include <sys/stat.h>
 
 namespace devmap::preload {
 
-struct Attribute;
+constexpr const char* entry_list_variable = "DEVMAP_NODES";
+constexpr std::size_t longest_entry_path = 255;
 
 struct Entry {
-    using Path = os::TextBuffer<95>;
+    /// Whether its directory is real. Those entries come first in the list.
+    bool is_root = false;
+    mode_t mode = 0;          ///< Its type and permissions, or 0 to hide a real file.
+    std::uint64_t number = 0; ///< A node's st_rdev, or a regular file's size.
+    std::string_view path;    ///< Absolute, with no link in it.
+    std::string_view target;  ///< Of a link. For a node or a file, the daemon's name for it.
 
-    Path path;       ///< Absolute, with no link in it.
-    mode_t mode = 0; ///< Its type and permissions.
-    Path target;     ///< Of a link.
-    /// The numbers of the node that it is, or that it tells of.
-    unsigned major = 0;
-    unsigned minor = 0;
-    const Attribute* attribute = nullptr; ///< What a regular file holds.
-
+    bool is_hidden() const { return mode == 0; }
     bool is_node() const { return S_ISCHR(mode); }
     bool is_link() const { return S_ISLNK(mode); }
     bool is_directory() const { return S_ISDIR(mode); }
 
-    std::string_view name() const { return path.view().substr(path.view().rfind('/') + 1); }
-    std::string_view directory() const { return path.view().substr(0, path.view().rfind('/')); }
+    std::string_view name() const { return path.substr(path.rfind('/') + 1); }
+    std::string_view directory() const { return path.substr(0, path.rfind('/')); }
     std::uint64_t inode() const;
 };
 
-/// Goes through all entries, always in the same order.
+/// Goes through the list as it was when the program started.
 class EntryList {
 public:
+    EntryList();
     std::optional<Entry> next();
 
 private:
-    NodeList nodes_;
-    std::optional<Node> node_;
-    std::size_t index_ = 0;
-    bool has_met_framebuffer_ = false;
+    std::string_view rest_;
 };
 
 std::optional<Entry> find_entry(std::string_view path);
-/// Also for a node that is not in the list, as one of another daemon is.
+/// By the daemon's name. One that is not in the list, as another daemon's node is not, has no path.
 Entry entry_of_node(std::string_view name);
 
 /// Whether a path has a component without which it can only reach an entry through a link.

@@ -1,18 +1,15 @@
 preload_arguments = client_arguments
 preload_sources = files(
-  'attribute.cpp',
   'descriptors.cpp',
   'entry.cpp',
   'exports/control.cpp',
   'exports/directory.cpp',
   'exports/open.cpp',
   'exports/path.cpp',
-  'exports/poll.cpp',
   'exports/sanitizer.cpp',
   'exports/socket.cpp',
   'exports/status.cpp',
   'exports/transfer.cpp',
-  'node_list.cpp',
   'place.cpp',
   'streams.cpp',
 )

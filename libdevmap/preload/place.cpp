@@ -1,7 +1,5 @@
 #include "libdevmap/preload/place.h"
 
-#include "libdevmap/client/scratch.h"
-#include "libdevmap/preload/attribute.h"
 #include "libdevmap/preload/descriptors.h"
 
 #include <climits>
@@ -13,31 +11,41 @@ namespace {
 /// Follows a path as the kernel would if the entries were real.
 class Walk {
 public:
-    /// Whether the path went on after an entry that is not a directory.
-    bool went_through_file = false;
+    static constexpr std::size_t memory_size = 4 * std::size_t{PATH_MAX};
+
+    explicit Walk(const client::Scratch& memory) : memory_(memory) {}
+
+    /// If the path ends at no entry, what to give libc in its place. Null if it will do itself.
+    const char* substitute = nullptr;
 
     std::optional<Entry> follow(int directory, std::string_view path, bool follow_last_link) {
         if (!memory_ || !push(path) || (!path.starts_with('/') && !start_at(directory)))
             return std::nullopt;
         std::optional<Entry> entry = find_entry(here());
+        bool has_passed_entry = false;
         for (int links = 0; links <= max_links;) {
             const std::string_view name = take_name();
             if (name.empty())
-                return entry;
+                return end_at(entry, has_passed_entry);
             if (name == ".." && !entry && !is_real_directory())
                 break;
             if (!step(name))
                 break;
             entry = find_entry(here());
+            if (entry && entry->is_hidden()) {
+                substitute = no_such_file;
+                break;
+            }
+            has_passed_entry = has_passed_entry || entry;
             if (rest_.empty() && !follow_last_link)
-                return entry;
+                return end_at(entry, has_passed_entry);
             if (const std::string_view target = link_target(entry); !target.empty()) {
                 ++links;
                 if (!step("..") || !push(target))
                     break;
                 entry.reset();
             } else if (entry && !entry->is_directory() && !rest_.empty()) {
-                went_through_file = true;
+                substitute = below_a_file;
                 break;
             }
         }
@@ -46,6 +54,15 @@ public:
 
 private:
     static constexpr int max_links = 40;
+    /// Not even root can make the first.
+    static constexpr const char* no_such_file = "/proc/0/none";
+    static constexpr const char* below_a_file = "/dev/null/";
+
+    std::optional<Entry> end_at(const std::optional<Entry>& entry, bool has_passed_entry) {
+        if (!entry && has_passed_entry)
+            substitute = length_ != 0 ? buffer(0) : "/";
+        return entry;
+    }
 
     // The memory holds where we are, a link's target, and at its end what is left to follow.
     char* buffer(std::size_t index) const {
@@ -109,17 +126,15 @@ private:
     /// Empty if we are not at a link.
     std::string_view link_target(const std::optional<Entry>& entry) {
         if (entry)
-            return entry->target.view();
+            return entry->is_link() ? entry->target : std::string_view();
         const long length =
             os::system_call(SYS_readlinkat, AT_FDCWD, buffer(0), buffer(1), PATH_MAX);
         const std::string_view target(buffer(1), static_cast<std::size_t>(std::max(length, 0L)));
         const auto node = node_behind_link(here(), target);
-        return node ? std::string_view(buffer(1), node->path.view().copy(buffer(1), PATH_MAX))
-                    : target;
+        return node ? std::string_view(buffer(1), node->view().copy(buffer(1), PATH_MAX)) : target;
     }
 
-    // Not on the stack, which in a signal handler may be tiny.
-    client::Scratch memory_{4 * std::size_t{PATH_MAX}};
+    const client::Scratch& memory_;
     std::size_t length_ = 0;
     std::string_view rest_;
 };
@@ -147,16 +162,16 @@ Place::Place(int directory, const char* path, int flags) : path_(path) {
             entry_ = entry_of_node(name->node.view());
     } else if (mentions_entry(path) ||
                (follows && S_ISLNK(status.st_mode) && may_link_to_node(directory, path))) {
-        Walk walk;
+        Walk walk(memory_.emplace(Walk::memory_size));
         entry_ = walk.follow(directory, path, follows);
-        if (walk.went_through_file)
-            path_ = "/dev/null/";
+        if (walk.substitute != nullptr)
+            path_ = walk.substitute;
     }
     if (entry_)
         path_ = entry_->is_directory() ? "/" : any_device;
 }
 
-std::optional<Entry> node_behind_link(std::string_view path, std::string_view target) {
+std::optional<EntryPath> node_behind_link(std::string_view path, std::string_view target) {
     if (!target.starts_with("socket:["))
         return std::nullopt;
     int descriptor = -1;
@@ -167,7 +182,8 @@ std::optional<Entry> node_behind_link(std::string_view path, std::string_view ta
     if (!name || os::system_call(SYS_fstat, descriptor, &status) != 0 ||
         target != (os::TextBuffer<31>() << "socket:[" << status.st_ino << "]").view())
         return std::nullopt;
-    return entry_of_node(name->node.view());
+    const std::string_view listed = entry_of_node(name->node.view()).path;
+    return listed.empty() ? EntryPath() << "/dev/" << name->node.view() : EntryPath() << listed;
 }
 
 long open_entry(const Entry& entry, int flags) {
@@ -182,18 +198,16 @@ long open_entry(const Entry& entry, int flags) {
         return -ENOTDIR;
     if (entry.is_link())
         return -ELOOP;
-    if (!entry.is_node())
-        return writes ? -EACCES : open_attribute(*entry.attribute, entry.minor, flags);
+    if (writes && (entry.mode & S_IWUSR) == 0)
+        return -EACCES;
 
     constexpr int meaningful = O_ACCMODE | O_APPEND | O_CLOEXEC | O_EXCL | O_NONBLOCK | O_SYNC;
-    const long result = client::open_node(entry.name(), flags & meaningful);
+    const long result = client::open_node(entry.target, flags & meaningful);
     // The file is there. What is missing is the daemon, and so the device.
     if (result == -ENOENT || result == -ECONNREFUSED)
         return -ENXIO;
     if (result >= 0 && (flags & O_APPEND) != 0)
         os::system_call(SYS_fcntl, result, F_SETFL, flags);
-    if (result >= 0)
-        expect_nodes();
     return result;
 }
 

@@ -17,6 +17,11 @@ off_t _IO_file_seek(FILE* stream, off_t offset, int whence);
 namespace devmap::preload {
 namespace {
 
+long transfer(const NodeName& node, const void* buffer, std::size_t size, Direction direction) {
+    const iovec whole{const_cast<void*>(buffer), size};
+    return client::transfer_node(node, &whole, 1, client::at_position, direction);
+}
+
 /// Two words of header and nineteen functions, since glibc 2.1.
 constexpr std::size_t table_size = 21;
 using Table = std::array<void*, table_size>;
@@ -27,7 +32,7 @@ constinit client::NextSymbol<Table> wide_table("_IO_wfile_jumps");
 ssize_t read_stream(FILE* stream, void* buffer, ssize_t length) {
     const auto size = static_cast<std::size_t>(length);
     if (const auto node = node_of(stream->_fileno))
-        return as_libc_result<ssize_t>(client::read_node(*node, buffer, size, std::nullopt));
+        return as_libc_result<ssize_t>(transfer(*node, buffer, size, Direction::to_program));
     return with_buffer(buffer, size, Direction::to_program, [stream](void* into, ssize_t most) {
         return DEVMAP_NEXT(_IO_file_read)(stream, into, most);
     });
@@ -37,7 +42,7 @@ ssize_t write_stream_to_node(FILE* stream, const NodeName& node, std::span<const
     std::size_t done = 0;
     while (done < bytes.size()) {
         const auto rest = bytes.subspan(done);
-        const long result = client::write_node(node, rest.data(), rest.size(), std::nullopt);
+        const long result = transfer(node, rest.data(), rest.size(), Direction::from_program);
         if (result <= 0) {
             errno = result < 0 ? static_cast<int>(-result) : ENOSPC;
             break;

@@ -92,7 +92,8 @@ std::optional<Decoded<Family>> decode(Bytes packet) {
         Message message{};
         std::memcpy(&message, packet.data() + sizeof Message::tag, sizeof message);
         const Bytes payload = packet.subspan(head_size);
-        constexpr bool has_payload = is_one_of<Message, Hello, Welcome, Ioctl, Transfer, Copied>;
+        constexpr bool has_payload =
+            is_one_of<Message, Hello, Welcome, Ioctl, Transfer, Poll, Copied>;
         if (!is_sound(message) || (!has_payload && !payload.empty()))
             return std::nullopt;
         return Decoded<Family>{message, payload};

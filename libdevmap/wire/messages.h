@@ -33,7 +33,11 @@ enum Engine : std::uint32_t { uffd_engine = 1, mprotect_engine = 2 };
 /// whether or not it has offered that. Beside the engine in Backing: these pages' may be.
 constexpr std::uint32_t with_traps = 4;
 enum Role : std::uint32_t { client_role, inspector_role };
-enum Topic : std::uint32_t { status_topic, trace_topic };
+enum Topic : std::uint32_t { status_topic, trace_topic, files_topic };
+
+/// In the number of an open: the driver has a chpoll entry point. Ioctl, Transfer and Poll then
+/// carry the node's descriptor, so that the daemon can make it as ready as the driver says.
+constexpr std::uint64_t pollable = 1;
 
 /// Bytes of a client's memory, or of a node.
 struct Range {
@@ -239,7 +243,8 @@ struct Map {
     std::uint64_t engines; ///< Those that the client can use.
 };
 
-/// Its payload, and Transfer's, is an int: the descriptor's status flags as they are now.
+/// Its payload, and Transfer's and Poll's, is an int: the descriptor's status flags as they are
+/// now.
 struct Ioctl {
     static constexpr std::uint32_t tag = 66;
     std::uint64_t open;
@@ -291,7 +296,14 @@ struct Lock {
     Kind kind;
 };
 
-using Request = std::variant<Open, Map, Ioctl, Transfer, Seek, Fork, Copied, Interrupt, Lock>;
+/// The Result's value is the events of poll(2) that are ready. The call does not wait for any.
+struct Poll {
+    static constexpr std::uint32_t tag = 73;
+    std::uint64_t open;
+    std::uint64_t events;
+};
+
+using Request = std::variant<Open, Map, Ioctl, Transfer, Seek, Fork, Copied, Interrupt, Lock, Poll>;
 
 // Replies: daemon to client, on a channel.
 

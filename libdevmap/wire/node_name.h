@@ -18,6 +18,9 @@ struct NodeName {
     int access_mode = 0; ///< O_RDONLY, O_WRONLY or O_RDWR.
     os::TextBuffer<node_name_size - 1> node;
     int descriptor = -1; ///< The one that the name was read from.
+
+    /// With a daemon that knows nothing of polling, this is chance.
+    bool is_pollable() const { return (open & pollable) != 0; }
 };
 
 constexpr std::string_view node_name_prefix("\0devmap/", 8);

@@ -24,6 +24,8 @@ enum Addition : std::uint32_t {
     status_flags = 2, ///< The payload of Ioctl and Transfer.
     resting = 2,      ///< Idle and Rest.
     troubles = 2,     ///< Trouble.
+    polling = 2,      ///< Poll and `pollable`.
+    files = 2,        ///< `files_topic`.
 };
 
 struct Terms {

@@ -1,9 +1,13 @@
 // Interrupts and soft interrupts, by the older interface and by the newer.
+#include "common/error.h"
 #include "daemon/ddi/device/state.h"
 #include "daemon/ddi/kernel.h"
 #include "daemon/ddi/services/services.h"
+#include "daemon/os/log.h"
 
 #include <devmap/model.h>
+
+#include <cstring>
 
 using namespace devmap::ddi;
 
@@ -28,9 +32,12 @@ struct ddi_interrupt final : Resource {
     void set_handler(std::function<uint_t()> handler) {
         // The handler may remove this very interrupt, but its line lasts.
         const auto body = [handler = std::move(handler), line = line] {
-            if (handler() == DDI_INTR_CLAIMED && line != nullptr && line->is_high &&
-                line->handler != nullptr)
+            const bool is_claimed = handler() == DDI_INTR_CLAIMED;
+            if (line == nullptr || line->handler == nullptr || !line->handler->is_enabled)
+                return;
+            if (is_claimed && line->is_high)
                 line->handler->serve_line();
+            line->unmask();
         };
         callback = std::make_shared<Callback>(Origin{&owner.driver(), &owner},
                                               line ? "an interrupt" : "a soft interrupt", body);
@@ -43,9 +50,11 @@ struct ddi_interrupt final : Resource {
     }
 
     /// A line that was raised while it was disabled is served now.
-    void enable() {
-        is_enabled = true;
+    bool enable() {
+        // The handler's return unmasks a line that is raised.
+        is_enabled = line->raised || line->unmask();
         serve_line();
+        return is_enabled;
     }
 
     void serve_line() {
@@ -119,6 +128,29 @@ void InterruptLine::set_level(bool high) {
         handler->serve_line();
 }
 
+bool InterruptLine::unmask() try {
+    if (!hardware)
+        return true;
+    hardware->unmask();
+    if (hardware_watch)
+        return true;
+    hardware_watch = Kernel::current().watch_descriptor(hardware->descriptor(), [this] {
+        const int error = hardware->take();
+        if (error == 0) {
+            raised = true;
+            if (handler != nullptr)
+                handler->serve_line();
+        } else if (error != EAGAIN) {
+            devmap::log::error("a UIO node gives no more interrupts: {}", std::strerror(error));
+            hardware_watch.reset();
+        }
+    });
+    return true;
+} catch (const std::exception& error) {
+    devmap::log::complain(devmap::os::message_of(error));
+    return false;
+}
+
 void devmap_model_interrupt(dev_info* dip, unsigned number) {
     const Device* device = Device::from(dip, __func__);
     if (device == nullptr)
@@ -161,8 +193,10 @@ int ddi_add_intr(dev_info_t* dip, uint_t number, ddi_iblock_cookie_t* cookie,
         return DDI_FAILURE;
     give_cookies(cookie, device_cookie, number);
     interrupt->set_handler([=] { return handler(arg); });
-    interrupt->enable();
-    return DDI_SUCCESS;
+    if (interrupt->enable())
+        return DDI_SUCCESS;
+    remove(interrupt, __func__);
+    return DDI_FAILURE;
 }
 
 void ddi_remove_intr(dev_info_t* dip, uint_t number, ddi_iblock_cookie_t /*cookie*/) {
@@ -241,8 +275,13 @@ int ddi_intr_free(ddi_intr_handle_t handle) {
 }
 
 int ddi_intr_get_cap(ddi_intr_handle_t handle, int* flags) {
-    *flags = DDI_INTR_FLAG_EDGE;
-    return is_live(handle, __func__) ? DDI_SUCCESS : DDI_EINVAL;
+    if (!is_live(handle, __func__))
+        return DDI_EINVAL;
+    const InterruptLine* line = handle->line;
+    const bool has_level =
+        line != nullptr && (line->hardware ? line->hardware->has_level() : line->has_model);
+    *flags = has_level ? DDI_INTR_FLAG_LEVEL : DDI_INTR_FLAG_EDGE;
+    return DDI_SUCCESS;
 }
 
 int ddi_intr_get_pri(ddi_intr_handle_t handle, uint_t* level) {
@@ -273,8 +312,7 @@ int ddi_intr_remove_handler(ddi_intr_handle_t handle) {
 int ddi_intr_enable(ddi_intr_handle_t handle) {
     if (!is_live(handle, __func__) || !handle->line || !handle->callback || handle->is_enabled)
         return DDI_EINVAL;
-    handle->enable();
-    return DDI_SUCCESS;
+    return handle->enable() ? DDI_SUCCESS : DDI_FAILURE;
 }
 
 int ddi_intr_disable(ddi_intr_handle_t handle) {

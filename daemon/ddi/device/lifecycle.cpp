@@ -54,6 +54,7 @@ void stop_hardware(Device& device) {
     services().resources.remove_leaked(
         [&](const Resource& resource) { return resource.device() == &device; });
     device.state().nodes.clear();
+    device.state().interrupts.front().hardware_watch.reset();
     for (const auto& set : device.state().register_sets) {
         if (os::Responder* model = set->responder())
             model->unplug();
@@ -80,10 +81,26 @@ void start_models(Device& device) try {
     throw std::runtime_error(fmt::format("cannot attach {}: {}", device.name(), error.what()));
 }
 
+/// Line 0 is also that of the first UIO node that has an interrupt.
+void wire_interrupts(DeviceState& state) {
+    InterruptLine& first = state.interrupts.front();
+    for (const auto& set : state.register_sets) {
+        if (set->responder() != nullptr) {
+            for (InterruptLine& line : state.interrupts)
+                line.has_model = true;
+        } else if (!first.hardware) {
+            first.hardware = os::UioInterrupt::of(set->file());
+        }
+    }
+    if (first.hardware || first.has_model)
+        state.properties.set(DDI_DEV_T_NONE, "interrupt-wired", Properties::Type::any, {});
+}
+
 } // namespace
 
 void attach_device(Device& device) {
     DeviceState& state = device.state();
+    wire_interrupts(state);
     start_models(device);
     const char* refusal = offer(device);
     if (refusal == nullptr) {

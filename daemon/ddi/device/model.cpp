@@ -81,20 +81,10 @@ bool is_live(devmap_model_t* model, const char* call) {
 } // namespace
 
 int devmap_model_add_regs(dev_info* dip, size_t size) {
-    const Device* device = Device::from(dip, __func__);
-    if (device == nullptr)
-        return -1;
-    if (device->state().is_attached) {
-        report_bug(__func__, "the device is attached already");
-        return -1;
-    }
-    try {
-        device->state().register_sets.push_back(os::DeviceMemory::allocate(size));
-    } catch (const std::exception& error) {
-        log::error("{}: {}", device->name(), os::message_of(error));
-        return -1;
-    }
-    return static_cast<int>(device->register_set_count()) - 1;
+    const Device* device = Device::attaching(dip, __func__);
+    return device == nullptr
+               ? -1
+               : device->add_register_set([size] { return os::DeviceMemory::allocate(size); });
 }
 
 devmap_model_t* devmap_model_start(dev_info* dip, int (*step)(void*), void* arg) {

@@ -2,6 +2,7 @@
 
 #include "daemon/ddi/device.h"
 #include "daemon/ddi/device/properties.h"
+#include "daemon/os/uio_interrupt.h"
 
 #include <array>
 #include <atomic>
@@ -29,9 +30,15 @@ struct Node {
 struct InterruptLine {
     std::atomic<bool> raised = false; ///< By any thread; cleared when the handler is scheduled.
     bool is_high = false;             ///< Only a `reg=model:` gives a line a level.
+    bool has_model = false;
     ddi_interrupt* handler = nullptr;
+    /// The real interrupt behind the line, if any. It is watched from when it is first enabled.
+    std::unique_ptr<os::UioInterrupt> hardware;
+    std::shared_ptr<void> hardware_watch;
 
     void set_level(bool high);
+    /// Lets the hardware interrupt again. Returns false, after logging why, if it cannot.
+    bool unmask();
 };
 
 struct PowerComponent {
@@ -53,6 +60,7 @@ struct DeviceState : dev_info {
     std::deque<std::unique_ptr<ddi_acc_handle>> freed_access_handles;
     Properties properties;
     std::vector<Node> nodes;
+    std::vector<File> files;
     std::array<InterruptLine, max_interrupts> interrupts;
     std::map<int, PowerComponent> power;
 

@@ -45,5 +45,11 @@ pkgconfig.generate(
   install_dir: get_option('libdir') / 'pkgconfig',
 )
 
-install_headers('devmap/model.h', 'devmap/properties.h', subdir: 'devmap')
+install_headers(
+  'devmap/files.h',
+  'devmap/jobs.h',
+  'devmap/model.h',
+  'devmap/properties.h',
+  subdir: 'devmap',
+)
 install_subdir('sys', install_dir: ddi_include_dir, exclude_files: ['meson.build', 'fs/meson.build'])

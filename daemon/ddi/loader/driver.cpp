@@ -180,10 +180,6 @@ int nochpoll(dev_t /*dev*/, short /*events*/, int /*any_yet*/, short* /*ready*/,
     return ENXIO;
 }
 
-void pollwakeup(pollhead* /*head*/, short /*events*/) {
-    // chpoll is never called, so no one can be waiting on a pollhead.
-}
-
 int ddi_no_info(dev_info_t* /*dip*/, ddi_info_cmd_t /*command*/, void* /*arg*/, void** /*result*/) {
     return DDI_FAILURE;
 }

@@ -2,6 +2,7 @@
 
 #include "daemon/ddi/services/callback.h"
 #include "daemon/ddi/services/heap.h"
+#include "daemon/ddi/services/poll_watch.h"
 #include "daemon/ddi/services/resources.h"
 #include "daemon/ddi/services/sleepers.h"
 
@@ -20,6 +21,7 @@ struct Services {
     Sleepers sleepers;
     Timetable timetable;
     std::vector<kstat*> kstats; ///< In the order in which they were made.
+    std::set<std::pair<const pollhead*, const PollWatch*>> poll_watches;
     Resources resources;
     std::uint64_t last_thread_id = 0;
     std::uintptr_t last_timeout_id = 0;

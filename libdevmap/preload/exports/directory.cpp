@@ -1,4 +1,4 @@
-// Listings of /dev and of the directories among the entries. Entries follow the real files.
+// Listings of the directories that have entries, or are entries. Entries follow the real files.
 #include "libdevmap/os/syscall.h"
 #include "libdevmap/preload/place.h"
 #include "libdevmap/preload/wrapper.h"
@@ -15,7 +15,7 @@ namespace {
 /// What we add to one open directory.
 struct Listing {
     std::atomic<DIR*> stream{nullptr};
-    Entry::Path path;
+    std::string_view path;
     bool is_stand_in = false; ///< The real files are those of another directory.
     std::optional<EntryList> rest;
     dirent record{};
@@ -33,7 +33,7 @@ Listing* find_listing(const DIR* stream) {
 Listing* start_listing(DIR* stream, std::string_view path, bool is_stand_in) {
     for (Listing& listing : listings) {
         if (DIR* vacant = nullptr; listing.stream.compare_exchange_strong(vacant, stream)) {
-            listing.path = Entry::Path() << path;
+            listing.path = path;
             listing.is_stand_in = is_stand_in;
             listing.rest.emplace();
             return &listing;
@@ -42,23 +42,45 @@ Listing* start_listing(DIR* stream, std::string_view path, bool is_stand_in) {
     return nullptr;
 }
 
-bool is_dev(int directory, const char* path) {
-    struct stat its{};
-    struct stat devs{};
-    return os::system_call(SYS_newfstatat, directory, path, &its, AT_EMPTY_PATH) == 0 &&
-           os::system_call(SYS_newfstatat, AT_FDCWD, "/dev", &devs, 0) == 0 &&
-           its.st_dev == devs.st_dev && its.st_ino == devs.st_ino;
+bool is_same_directory(const struct stat& one, std::string_view path) {
+    struct stat other{};
+    return os::system_call(SYS_newfstatat, AT_FDCWD, (EntryPath() << path).c_str(), &other, 0) ==
+               0 &&
+           one.st_dev == other.st_dev && one.st_ino == other.st_ino;
 }
 
-bool really_exists(const Entry& entry) {
-    struct stat status{};
-    return os::system_call(SYS_newfstatat, AT_FDCWD, entry.path.c_str(), &status,
-                           AT_SYMLINK_NOFOLLOW) == 0;
+/// The first entry of a real directory that `is_wanted`.
+std::optional<Entry> entry_in(int directory, const char* path, auto is_wanted) {
+    std::optional<struct stat> status;
+    EntryList entries;
+    for (auto entry = entries.next(); entry && entry->is_root; entry = entries.next()) {
+        if (!is_wanted(*entry))
+            continue;
+        if (!status)
+            os::system_call(SYS_newfstatat, directory, path, &status.emplace(), AT_EMPTY_PATH);
+        if (is_same_directory(*status, entry->directory()))
+            return entry;
+    }
+    return std::nullopt;
+}
+
+std::optional<Entry> any_entry_in(int directory, const char* path) {
+    // The list is sorted, so each directory is looked at once.
+    return entry_in(directory, path, [last = std::string_view()](const Entry& entry) mutable {
+        return std::exchange(last, entry.directory()) != entry.directory();
+    });
+}
+
+/// An entry stands in the place of a real file with its name.
+bool is_replaced(DIR* stream, std::string_view name) {
+    return entry_in(::dirfd(stream), "",
+                    [name](const Entry& entry) { return entry.name() == name; })
+        .has_value();
 }
 
 dirent* next_entry(Listing& listing) {
     while (const auto entry = listing.rest->next()) {
-        if (entry->directory() != listing.path.view() || really_exists(*entry))
+        if (entry->directory() != listing.path || entry->is_hidden())
             continue;
         listing.record = {.d_ino = entry->inode(),
                           .d_reclen = sizeof(dirent),
@@ -98,9 +120,8 @@ DEVMAP_EXPORT DIR* opendir(const char* path) {
     if (entry == nullptr || !entry->is_directory())
         return DEVMAP_NEXT(opendir)(place.path());
 
-    const bool is_real = really_exists(*entry);
-    DIR* stream = DEVMAP_NEXT(opendir)(is_real ? entry->path.c_str() : place.path());
-    if (stream == nullptr || start_listing(stream, entry->path.view(), !is_real))
+    DIR* stream = DEVMAP_NEXT(opendir)(place.path());
+    if (stream == nullptr || start_listing(stream, entry->path, true))
         return stream;
     closedir(stream);
     errno = EMFILE;
@@ -110,13 +131,14 @@ DEVMAP_EXPORT DIR* opendir(const char* path) {
 DEVMAP_EXPORT dirent* readdir(DIR* stream) {
     Listing* listing = find_listing(stream);
     dirent* record = DEVMAP_NEXT(readdir)(stream);
-    while (record && listing && listing->is_stand_in && !is_dots(record->d_name))
+    const bool is_stand_in = listing != nullptr && listing->is_stand_in;
+    while (record && (is_stand_in ? !is_dots(record->d_name) : is_replaced(stream, record->d_name)))
         record = DEVMAP_NEXT(readdir)(stream);
     if (record != nullptr)
         return record;
     // Asked only now, so that it does not matter how the directory was opened.
-    if (listing == nullptr && is_dev(::dirfd(stream), ""))
-        listing = start_listing(stream, "/dev", false);
+    if (const auto entry = listing == nullptr ? any_entry_in(::dirfd(stream), "") : std::nullopt)
+        listing = start_listing(stream, entry->directory(), false);
     return listing != nullptr ? next_entry(*listing) : nullptr;
 }
 DEVMAP_ALIAS(readdir64, readdir);
@@ -136,8 +158,8 @@ DEVMAP_EXPORT int closedir(DIR* stream) {
 // libc's scandir and glob read directories past the wrappers.
 
 DEVMAP_EXPORT int scandir(const char* path, dirent*** result, Filter filter, Order order) {
-    if (!Place(AT_FDCWD, path).entry() && !is_dev(AT_FDCWD, path))
-        return DEVMAP_NEXT(scandir)(path, result, filter, order);
+    if (const Place place(AT_FDCWD, path); !place.entry() && !any_entry_in(AT_FDCWD, place.path()))
+        return DEVMAP_NEXT(scandir)(place.path(), result, filter, order);
     DIR* stream = opendir(path);
     if (stream == nullptr)
         return -1;

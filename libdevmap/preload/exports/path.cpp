@@ -24,20 +24,20 @@ ssize_t read_link_or(int directory, const char* path, char* buffer, std::size_t 
                      auto read_other) {
     const Place place(directory, path, AT_SYMLINK_NOFOLLOW);
     if (place.entry() && place.entry()->is_link() && size != 0)
-        return static_cast<ssize_t>(place.entry()->target.view().copy(buffer, size));
+        return static_cast<ssize_t>(place.entry()->target.copy(buffer, size));
     const ssize_t length = read_other(place.path());
     if (length <= 0)
         return length;
     const auto node = node_behind_link(path, {buffer, static_cast<std::size_t>(length)});
-    return node ? static_cast<ssize_t>(node->path.view().copy(buffer, size)) : length;
+    return node ? static_cast<ssize_t>(node->view().copy(buffer, size)) : length;
 }
 
-const char* followed(const char* path) {
-    return Place(AT_FDCWD, path).path();
+Place followed(const char* path) {
+    return {AT_FDCWD, path};
 }
 
-const char* unfollowed(const char* path) {
-    return Place(AT_FDCWD, path, AT_SYMLINK_NOFOLLOW).path();
+Place unfollowed(const char* path) {
+    return {AT_FDCWD, path, AT_SYMLINK_NOFOLLOW};
 }
 
 } // namespace
@@ -86,7 +86,7 @@ DEVMAP_EXPORT char* realpath(const char* path, char* resolved) noexcept {
     const Place place(AT_FDCWD, path);
     if (!place.entry())
         return DEVMAP_NEXT(realpath)(place.path(), resolved);
-    const Entry::Path& found = place.entry()->path;
+    const EntryPath found = EntryPath() << place.entry()->path;
     if (resolved == nullptr)
         return ::strdup(found.c_str());
     return static_cast<char*>(std::memcpy(resolved, found.c_str(), found.view().size() + 1));
@@ -105,38 +105,38 @@ DEVMAP_EXPORT char* canonicalize_file_name(const char* path) noexcept {
 
 DEVMAP_EXPORT ssize_t getxattr(const char* path, const char* name, void* value,
                                size_t size) noexcept {
-    return DEVMAP_NEXT(getxattr)(followed(path), name, value, size);
+    return DEVMAP_NEXT(getxattr)(followed(path).path(), name, value, size);
 }
 
 DEVMAP_EXPORT ssize_t lgetxattr(const char* path, const char* name, void* value,
                                 size_t size) noexcept {
-    return DEVMAP_NEXT(lgetxattr)(unfollowed(path), name, value, size);
+    return DEVMAP_NEXT(lgetxattr)(unfollowed(path).path(), name, value, size);
 }
 
 DEVMAP_EXPORT ssize_t listxattr(const char* path, char* names, size_t size) noexcept {
-    return DEVMAP_NEXT(listxattr)(followed(path), names, size);
+    return DEVMAP_NEXT(listxattr)(followed(path).path(), names, size);
 }
 
 DEVMAP_EXPORT ssize_t llistxattr(const char* path, char* names, size_t size) noexcept {
-    return DEVMAP_NEXT(llistxattr)(unfollowed(path), names, size);
+    return DEVMAP_NEXT(llistxattr)(unfollowed(path).path(), names, size);
 }
 
 DEVMAP_EXPORT int statfs(const char* path, struct statfs* status) noexcept {
-    return DEVMAP_NEXT(statfs)(followed(path), status);
+    return DEVMAP_NEXT(statfs)(followed(path).path(), status);
 }
 DEVMAP_ALIAS(statfs64, statfs);
 
 DEVMAP_EXPORT int statvfs(const char* path, struct statvfs* status) noexcept {
-    return DEVMAP_NEXT(statvfs)(followed(path), status);
+    return DEVMAP_NEXT(statvfs)(followed(path).path(), status);
 }
 DEVMAP_ALIAS(statvfs64, statvfs);
 
 DEVMAP_EXPORT long pathconf(const char* path, int name) noexcept {
-    return DEVMAP_NEXT(pathconf)(followed(path), name);
+    return DEVMAP_NEXT(pathconf)(followed(path).path(), name);
 }
 
 DEVMAP_EXPORT int truncate(const char* path, off_t length) noexcept {
-    return DEVMAP_NEXT(truncate)(followed(path), length);
+    return DEVMAP_NEXT(truncate)(followed(path).path(), length);
 }
 DEVMAP_ALIAS(truncate64, truncate);
 

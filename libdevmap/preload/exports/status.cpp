@@ -9,8 +9,9 @@ namespace devmap::preload {
 namespace {
 
 std::size_t size_of(const Entry& entry) {
-    // sysfs gives every attribute the size of a page.
-    return S_ISREG(entry.mode) ? os::page_size() : entry.target.view().size();
+    if (entry.is_link())
+        return entry.target.size();
+    return entry.is_node() ? 0 : entry.number;
 }
 
 void amend(struct stat& status, const Entry& entry) {
@@ -19,7 +20,7 @@ void amend(struct stat& status, const Entry& entry) {
     status.st_nlink = 1;
     status.st_uid = ::geteuid();
     status.st_gid = ::getegid();
-    status.st_rdev = entry.is_node() ? makedev(entry.major, entry.minor) : 0;
+    status.st_rdev = entry.is_node() ? entry.number : 0;
     status.st_size = static_cast<off_t>(size_of(entry));
     status.st_blocks = 0;
 }
@@ -30,8 +31,8 @@ void amend(struct statx& status, const Entry& entry) {
     status.stx_nlink = 1;
     status.stx_uid = ::geteuid();
     status.stx_gid = ::getegid();
-    status.stx_rdev_major = entry.is_node() ? entry.major : 0;
-    status.stx_rdev_minor = entry.is_node() ? entry.minor : 0;
+    status.stx_rdev_major = entry.is_node() ? major(entry.number) : 0;
+    status.stx_rdev_minor = entry.is_node() ? minor(entry.number) : 0;
     status.stx_size = size_of(entry);
     status.stx_blocks = 0;
     status.stx_attributes = 0; // In a container the stand-in is a mount point.

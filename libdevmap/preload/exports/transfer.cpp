@@ -2,8 +2,6 @@
 #include "libdevmap/preload/descriptors.h"
 #include "libdevmap/preload/wrapper.h"
 
-#include <climits>
-
 #include <fcntl.h>
 #include <sys/random.h>
 #include <sys/sendfile.h>
@@ -12,58 +10,32 @@ namespace devmap::preload {
 namespace {
 
 using enum Direction;
-using Offset = std::optional<off_t>;
-
-constexpr Offset at_position = std::nullopt;
-
-long transfer_node(const NodeName& node, const iovec& part, Offset offset, Direction direction) {
-    return direction == to_program ? client::read_node(node, part.iov_base, part.iov_len, offset)
-                                   : client::write_node(node, part.iov_base, part.iov_len, offset);
-}
-
-/// A part at a time, until one falls short, as Linux does for a driver with plain read and write.
-long transfer_node(const NodeName& node, Parts parts, Offset offset, Direction direction) {
-    long total = 0;
-    for (const iovec& part : parts) {
-        const long result =
-            transfer_node(node, part, offset ? Offset(*offset + total) : offset, direction);
-        if (result < 0)
-            return total != 0 ? total : result;
-        total += result;
-        if (static_cast<std::size_t>(result) < part.iov_len)
-            break;
-    }
-    return total;
-}
+using client::at_position;
+using client::Offset;
+using client::transfer_node;
 
 ssize_t transfer(int descriptor, const void* buffer, std::size_t length, Offset offset,
                  Direction direction, auto transfer_other) {
+    const iovec whole{const_cast<void*>(buffer), length};
     if (const auto node = node_of(descriptor))
-        return as_libc_result<ssize_t>(
-            transfer_node(*node, iovec{const_cast<void*>(buffer), length}, offset, direction));
+        return as_libc_result<ssize_t>(transfer_node(*node, &whole, 1, offset, direction));
     return with_buffer(buffer, length, direction, transfer_other);
 }
 
 ssize_t transfer_parts(int descriptor, const iovec* parts, int count, Offset offset,
                        Direction direction, auto transfer_other) {
-    const auto node = node_of(descriptor);
-    if (!node)
-        return with_parts(parts, count, direction, transfer_other);
-    if (count < 0 || count > IOV_MAX)
-        return fail(EINVAL);
-    if (count > 0 && parts == nullptr)
-        return fail(EFAULT);
-    return as_libc_result<ssize_t>(transfer_node(*node, parts_of(parts, count), offset, direction));
+    if (const auto node = node_of(descriptor))
+        return as_libc_result<ssize_t>(transfer_node(*node, parts, count, offset, direction));
+    return with_parts(parts, count, direction, transfer_other);
 }
 
-/// The v2 calls use the position for an offset of -1, and a device takes none of their flags but
-/// one.
+/// A device takes none of the v2 calls' flags but one.
 ssize_t transfer_parts_v2(auto* next, int descriptor, const iovec* parts, int count, off_t offset,
                           int flags, Direction direction) {
     if ((flags & ~RWF_HIPRI) != 0 && node_of(descriptor))
         return fail(EOPNOTSUPP);
     return transfer_parts(
-        descriptor, parts, count, offset == -1 ? at_position : offset, direction,
+        descriptor, parts, count, client::offset_of_v2(offset), direction,
         [=](const iovec* used, int n) { return next(descriptor, used, n, offset, flags); });
 }
 

@@ -1,6 +1,7 @@
 #include "tests/libdevmap/preload/rig.h"
 
 #include "libdevmap/os/descriptor.h"
+#include "tools/devmap/run/entries.h"
 
 #include <devmap/client.h>
 
@@ -26,7 +27,7 @@ auto map_video_memory() {
 } // namespace
 
 Card::Card() : daemon({"--driver", small_card}) {
-    ::setenv("DEVMAP_NODES", "fb0:29:0", 1);
+    tools::export_entries(tools::list_entries());
     REQUIRE(::chdir(std::getenv("TMPDIR")) == 0);
 }
 

@@ -2,13 +2,9 @@
 
 #include "common/installation.h"
 #include "libdevmap/os/socket_path.h"
-#include "libdevmap/preload/node_list.h"
-#include "tools/devmap/shared/inspector.h"
 
 #include <fmt/core.h>
-#include <nlohmann/json.hpp>
 
-#include <charconv>
 #include <cstdlib>
 #include <memory>
 
@@ -61,43 +57,10 @@ void pin_socket() {
     set("DEVMAP_SOCKET", is_improved ? whole.get() : path.c_str());
 }
 
-/// Programs know a frame buffer by its numbers, so fbN is 29:N whatever its driver's are.
-ListedNode with_linux_numbers(ListedNode node) {
-    unsigned number = 0;
-    if (node.name.starts_with("fb"))
-        std::from_chars(node.name.data() + 2, node.name.data() + node.name.size(), number);
-    if (node.name == fmt::format("fb{}", number))
-        return {node.name, preload::framebuffer_major, number};
-    return node;
-}
-
 } // namespace
 
-std::vector<ListedNode> list_nodes() {
-    const auto status = nlohmann::json::parse(Inspector().status());
-    std::vector<ListedNode> nodes;
-    for (const auto& device : status.at("devices")) {
-        for (const auto& node : device.at("nodes"))
-            nodes.push_back(
-                with_linux_numbers({node.at("name"), node.at("major"), node.at("minor")}));
-    }
-    std::erase_if(nodes, [](const ListedNode& node) {
-        const bool has_slash = node.name.find('/') != std::string::npos;
-        if (has_slash)
-            fmt::print(stderr,
-                       "devmap run: the node {} cannot be in /dev, as its name has a slash\n",
-                       node.name);
-        return has_slash;
-    });
-    return nodes;
-}
-
-void redirect_to(const std::vector<ListedNode>& nodes) {
-    std::string list;
-    for (const ListedNode& node : nodes)
-        list +=
-            fmt::format("{}{}:{}:{}", list.empty() ? "" : "/", node.name, node.major, node.minor);
-    set(preload::node_list_variable, list);
+void redirect_to(const Entries& entries) {
+    export_entries(entries);
     pin_socket();
     preload(os::preload_path());
     // AddressSanitizer wants to be the first library, lest another take malloc from it. We do not.

@@ -2,7 +2,6 @@
 #include "common/escape.h"
 #include "libdevmap/os/socket.h"
 #include "libdevmap/os/socket_path.h"
-#include "libdevmap/preload/node_list.h"
 #include "tools/devmap/run/environment.h"
 #include "tools/devmap/run/executable.h"
 #include "tools/devmap/run/foreground.h"
@@ -18,6 +17,9 @@
 #include <cstdlib>
 #include <memory>
 
+#include <linux/major.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
 #include <sys/wait.h>
 
 namespace devmap::tools {
@@ -72,19 +74,19 @@ std::vector<std::string> daemon_arguments(const Settings& settings) {
 }
 
 /// Finds out before the command runs, rather than after, that no screenshot can be had.
-std::string node_for_screenshot(const std::vector<ListedNode>& nodes, const std::string& file) {
+std::string node_for_screenshot(const Entries& entries, const std::string& file) {
     const std::size_t slash = file.rfind('/');
     const std::string directory = slash == std::string::npos ? "." : file.substr(0, slash + 1);
     if (::access(file.c_str(), W_OK) != 0 &&
         (errno != ENOENT || ::access(directory.c_str(), W_OK) != 0))
         os::fail("cannot write " + file);
-    const auto found = std::find_if(nodes.begin(), nodes.end(), [](const ListedNode& node) {
-        return node.major == preload::framebuffer_major;
+    const auto found = std::find_if(entries.begin(), entries.end(), [](const auto& each) {
+        return S_ISCHR(each.second.mode) && major(each.second.number) == FB_MAJOR;
     });
-    if (found == nodes.end())
+    if (found == entries.end())
         throw std::runtime_error("--screenshot needs a frame buffer, and the daemon has no node "
                                  "called fb0; add --driver fbsim");
-    return found->name;
+    return found->second.target;
 }
 
 bool save_screenshot(const std::string& node, const std::string& file) {
@@ -104,12 +106,12 @@ int run_with_daemon(const Settings& settings) {
         announce_private_daemon(settings);
         daemon.emplace(daemon_arguments(settings));
     }
-    const std::vector<ListedNode> nodes = list_nodes();
+    const Entries entries = list_entries();
     const bool wants_screenshot = !settings.screenshot.empty();
     const std::string screen =
-        wants_screenshot ? node_for_screenshot(nodes, settings.screenshot) : "";
+        wants_screenshot ? node_for_screenshot(entries, settings.screenshot) : "";
 
-    redirect_to(nodes);
+    redirect_to(entries);
     if (!daemon && !wants_screenshot)
         return W_EXITCODE(become(settings.command), 0);
 

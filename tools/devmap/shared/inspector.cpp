@@ -43,15 +43,15 @@ Inspector::Inspector(const std::string& socket_path)
     check_memory(welcome.error, path_);
     if (welcome.error != 0)
         os::fail(fmt::format("the daemon on {} refused the connection", path_), welcome.error);
-    trace_version_ = welcome.agreed.trace_version;
+    terms_ = welcome.agreed;
 }
 
 os::Descriptor Inspector::ask(wire::Topic topic) {
-    if (topic == wire::trace_topic && trace_version_ != wire::our_terms.trace_version)
+    if (topic == wire::trace_topic && terms_.trace_version != wire::our_terms.trace_version)
         throw std::runtime_error(
             fmt::format("the daemon on {} writes traces of version {} and this program reads "
                         "version {}; use the devmap of the daemon's installation",
-                        path_, trace_version_, wire::our_terms.trace_version));
+                        path_, terms_.trace_version, wire::our_terms.trace_version));
     wire::send(socket_.get(), wire::Inspect{topic});
     wire::Delivery<wire::Order> answer{.error = EINTR};
     while (answer.error == EINTR)
@@ -65,8 +65,8 @@ os::Descriptor Inspector::ask(wire::Topic topic) {
     return std::move(answer.attachment);
 }
 
-std::string Inspector::status() {
-    const os::Descriptor file = ask(wire::status_topic);
+std::string Inspector::text_of(wire::Topic topic) {
+    const os::Descriptor file = ask(topic);
     std::string text(static_cast<std::size_t>(::lseek(file.get(), 0, SEEK_END)), '\0');
     if (::pread(file.get(), text.data(), text.size(), 0) != static_cast<ssize_t>(text.size()))
         os::fail("cannot read the daemon's status");

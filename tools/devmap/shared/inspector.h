@@ -3,6 +3,7 @@
 
 #include "libdevmap/os/descriptor.h"
 #include "libdevmap/wire/messages.h"
+#include "libdevmap/wire/terms.h"
 
 #include <string>
 
@@ -16,16 +17,19 @@ public:
     explicit Inspector(const std::string& socket_path = {});
 
     /// JSON text.
-    std::string status();
+    std::string status() { return text_of(wire::status_topic); }
+    std::string files() { return terms_.has(wire::files) ? text_of(wire::files_topic) : "[]"; }
     /// The file that the daemon answers `topic` with.
     os::Descriptor ask(wire::Topic topic);
     /// Readable once the daemon has gone.
     int descriptor() const { return socket_.get(); }
 
 private:
+    std::string text_of(wire::Topic topic);
+
     std::string path_;
     os::Descriptor socket_;
-    std::uint32_t trace_version_ = 0;
+    wire::Terms terms_;
 };
 
 } // namespace devmap::tools

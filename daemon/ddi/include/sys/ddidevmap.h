@@ -50,6 +50,11 @@ typedef int faultcode_t;
 #define DEVMAP_USE_PAGESIZE 0x4
 /* Ours, for the setup calls: devmap_access may complete accesses itself. See devmap_trap_get. */
 #define DEVMAP_ALLOW_TRAPS 0x1000
+/*
+ * Ours too. For registers that begin inside a page, mmap returns the page's start and not the first
+ * register's address, and trapped accesses count from there.
+ */
+#define DEVMAP_FROM_PAGE_START 0x2000
 /* Drivers add these to the flags. How memory is cached is not ours to choose. */
 #define IOMEM_DATA_CACHED 0x10000
 #define IOMEM_DATA_UC_WR_COMBINE 0x20000
@@ -79,9 +84,10 @@ struct devmap_callback_ctl {
 /* One load or store of a client's. It lies within one page. illumos has nothing like it. */
 #define DEVMAP_TRAP_MAX 64
 typedef struct devmap_trap {
-    offset_t trap_offset; /* of its first byte */
-    uint_t trap_width;    /* in bytes, up to DEVMAP_TRAP_MAX */
-    uint_t trap_rw;       /* DEVMAP_READ or DEVMAP_WRITE */
+    offset_t trap_offset;      /* of its first byte */
+    uint_t trap_width;         /* in bytes, up to DEVMAP_TRAP_MAX */
+    uint_t trap_rw;            /* DEVMAP_READ or DEVMAP_WRITE */
+    uint64_t trap_instruction; /* its address in the client */
     /* What is stored, followed by zeros; or for the driver to fill in, what is loaded. */
     union {
         uint64_t value; /* for widths up to 8 */

@@ -1,4 +1,4 @@
-/* For chpoll entry points. Clients cannot poll a node, so those are never called. */
+/* For chpoll entry points. After a pollwakeup, chpoll is asked again, whatever the events. */
 #ifndef DEVMAP_SYS_POLL_H
 #define DEVMAP_SYS_POLL_H
 

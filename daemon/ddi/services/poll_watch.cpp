@@ -1,0 +1,27 @@
+#include "daemon/ddi/services/poll_watch.h"
+
+#include "daemon/ddi/services/services.h"
+
+#include <sys/sunddi.h>
+
+namespace devmap::ddi {
+
+PollWatch::~PollWatch() {
+    for (const pollhead* head : heads_)
+        services().poll_watches.erase({head, this});
+}
+
+void PollWatch::add(const pollhead* head) {
+    if (heads_.insert(head).second)
+        services().poll_watches.emplace(head, this);
+}
+
+} // namespace devmap::ddi
+
+void pollwakeup(pollhead* head, short /*events*/) {
+    devmap::ddi::DriverCall::required(__func__);
+    const auto& all = devmap::ddi::services().poll_watches;
+    for (auto each = all.lower_bound({head, nullptr}); each != all.end() && each->first == head;
+         ++each)
+        each->second->wake();
+}
