@@ -6,11 +6,29 @@ driver_options = {
 }
 
 crc_driver = shared_module('crc', 'crc/driver.c', 'crc/hardware.c', kwargs: driver_options)
+# The two drivers that properties describe.
 generic_driver = shared_module(
   'generic',
   'generic/contexts.c',
+  'generic/description.c',
   'generic/driver.c',
-  'generic/layout.c',
+  'layout/layout.c',
+  include_directories: 'layout',
+  kwargs: driver_options,
+)
+uio_driver = shared_module(
+  'uio',
+  'layout/layout.c',
+  'uio/contexts.c',
+  'uio/files.c',
+  'uio/interrupts.c',
+  'uio/jobs.c',
+  'uio/mappings.c',
+  'uio/module.c',
+  'uio/protocol.c',
+  'uio/real.c',
+  'uio/registers.c',
+  include_directories: 'layout',
   kwargs: driver_options,
 )
 
@@ -25,3 +43,16 @@ bench_driver = shared_module(
 stress_driver = shared_module('stress', 'stress/module.c', 'stress/views.c', kwargs: driver_options)
 
 crc_example = executable('crcsum', 'crc/crcsum.c', dependencies: devmap_client)
+
+# A plain UIO program, which `devmap demo --accelerator` runs.
+muladd_jobs = executable(
+  'muladd-jobs',
+  'uio/example/muladd_jobs.c',
+  override_options: ['b_sanitize=none'],
+  install: true,
+  install_dir: private_libdir / 'drivers',
+)
+install_data(
+  'uio/example/muladd_jobs.c',
+  install_dir: get_option('datadir') / 'doc' / 'devmap' / 'examples',
+)

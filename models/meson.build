@@ -1,13 +1,19 @@
 model_include = include_directories('include')
 install_headers('include/devmap/axi_lite.hpp', 'include/devmap/device_model.h', subdir: 'devmap')
 
-muladd_model = shared_module(
-  'muladd',
+model_options = {
+  'name_prefix': '',
+  'include_directories': model_include,
+  'install': true,
+  'install_dir': private_libdir / 'models',
+}
+muladd_model = shared_module('muladd', 'muladd/muladd.c', kwargs: model_options)
+# The same with jobs of 1 ms, for `devmap bench`.
+bench_model = shared_module(
+  'bench',
   'muladd/muladd.c',
-  name_prefix: '',
-  include_directories: model_include,
-  install: true,
-  install_dir: private_libdir / 'models',
+  c_args: '-DJOB_NANOSECONDS=1000000',
+  kwargs: model_options,
 )
 
 # The user builds this one, with Verilator. docs/models.md says how.

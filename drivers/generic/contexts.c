@@ -28,8 +28,8 @@ struct handle {
 static struct context* new_context(struct device* device, const void* image) {
     struct context* context = kmem_zalloc(sizeof *context, KM_SLEEP);
     context->device = device;
-    context->image = kmem_alloc(device->layout.context_size, KM_SLEEP);
-    memcpy(context->image, image, device->layout.context_size);
+    context->image = kmem_alloc(device->description.context_size, KM_SLEEP);
+    memcpy(context->image, image, device->description.context_size);
     context->serial = ++device->last_serial;
     list_create(&context->handles, sizeof(struct handle), offsetof(struct handle, link));
     /* Whoever looks for a context is looking for one of the newest. */
@@ -45,7 +45,7 @@ static void free_if_unused(struct context* context) {
         device->current = NULL;
     list_remove(&device->contexts, context);
     list_destroy(&context->handles);
-    kmem_free(context->image, device->layout.context_size);
+    kmem_free(context->image, device->description.context_size);
     kmem_free(context, sizeof *context);
 }
 
@@ -77,11 +77,11 @@ static int make_current(struct device* device, struct context* context) {
     if (error != 0)
         return error;
     /* Also with no previous context: a process may have started the device and then gone. */
-    if (!layout_wait_idle(&device->layout))
+    if (!wait_until_idle(&device->description))
         return FC_MAKE_ERR(EIO);
     if (previous != NULL)
-        layout_save(&device->layout, previous->image);
-    layout_restore(&device->layout, context->image);
+        save_registers(&device->description, previous->image);
+    restore_registers(&device->description, context->image);
     device->current = context;
     return 0;
 }
@@ -119,7 +119,7 @@ static int on_map(devmap_cookie_t cookie, dev_t dev, uint_t flags, offset_t offs
     }
     *pvtp = add_handle(context, cookie);
     mutex_exit(&device->lock);
-    devmap_set_ctx_timeout_usec(cookie, device->layout.hold_us);
+    devmap_set_ctx_timeout_usec(cookie, device->description.hold_us);
     return 0;
 }
 
@@ -133,9 +133,9 @@ static struct context* forked(struct context* parent, struct as* child) {
             return copy;
     }
     if (device->current == parent) {
-        if (!layout_wait_idle(&device->layout))
+        if (!wait_until_idle(&device->description))
             return NULL;
-        layout_save(&device->layout, parent->image);
+        save_registers(&device->description, parent->image);
     }
     copy = new_context(device, parent->image);
     copy->parent_serial = parent->serial;
@@ -193,10 +193,10 @@ void contexts_end_mapping(struct context* context) {
 }
 
 boolean_t contexts_start(struct device* device) {
-    if (!layout_wait_idle(&device->layout))
+    if (!wait_until_idle(&device->description))
         return B_FALSE;
-    device->initial_image = kmem_alloc(device->layout.context_size, KM_SLEEP);
-    layout_save(&device->layout, device->initial_image);
+    device->initial_image = kmem_alloc(device->description.context_size, KM_SLEEP);
+    save_registers(&device->description, device->initial_image);
     mutex_init(&device->lock, NULL, MUTEX_DRIVER, NULL);
     list_create(&device->contexts, sizeof(struct context), offsetof(struct context, link));
     device->common = new_context(device, device->initial_image);
@@ -212,5 +212,5 @@ void contexts_finish(struct device* device) {
     free_if_unused(common);
     list_destroy(&device->contexts);
     mutex_destroy(&device->lock);
-    kmem_free(device->initial_image, device->layout.context_size);
+    kmem_free(device->initial_image, device->description.context_size);
 }

@@ -9,10 +9,10 @@
 #ifndef GENERIC_CONTEXTS_H
 #define GENERIC_CONTEXTS_H
 
-#include "layout.h"
+#include "description.h"
 
 struct device {
-    struct layout layout;
+    struct description description;
     void* initial_image; /* what a new context starts with: the registers as attach found them */
 
     kmutex_t lock; /* for what follows, and all in the contexts */
@@ -27,7 +27,7 @@ extern const struct devmap_callback_ctl context_callbacks;
 
 struct device* device_of(dev_t dev);
 
-/* The layout has been read. Fails if the device stays busy. */
+/* The description has been read. Fails if the device stays busy. */
 boolean_t contexts_start(struct device* device);
 void contexts_finish(struct device* device);
 

@@ -37,7 +37,7 @@ static int generic_segmap(dev_t dev, off_t offset, struct as* space, caddr_t* ad
 
 static int generic_devmap(dev_t dev, devmap_cookie_t handle, offset_t offset, size_t length,
                           size_t* mapped, uint_t model __unused) {
-    const struct layout* layout = &device_of(dev)->layout;
+    const struct layout* layout = &device_of(dev)->description.layout;
     struct stretch stretch;
     if (!layout_stretch_at(layout, offset, &stretch))
         return ENXIO;
@@ -65,7 +65,7 @@ static boolean_t create_node(dev_info_t* dip) {
 
 static void free_device(dev_info_t* dip, struct device* device) {
     ddi_remove_minor_node(dip, NULL);
-    layout_free(&device->layout);
+    description_free(&device->description);
     ddi_soft_state_free(devices, ddi_get_instance(dip));
 }
 
@@ -74,7 +74,7 @@ static int generic_attach(dev_info_t* dip, ddi_attach_cmd_t command) {
         ddi_soft_state_zalloc(devices, ddi_get_instance(dip)) != DDI_SUCCESS)
         return DDI_FAILURE;
     struct device* device = ddi_get_soft_state(devices, ddi_get_instance(dip));
-    if (layout_read(&device->layout, dip) && create_node(dip) && contexts_start(device))
+    if (description_read(&device->description, dip) && create_node(dip) && contexts_start(device))
         return DDI_SUCCESS;
     free_device(dip, device);
     return DDI_FAILURE;

@@ -16,7 +16,9 @@ enum {
 enum { START = 0x01, DONE = 0x02, IDLE = 0x04, READY = 0x08, RESTART = 0x80 };
 enum { ON_DONE = 0x1, ON_READY = 0x2 };
 
+#ifndef JOB_NANOSECONDS
 #define JOB_NANOSECONDS 50000
+#endif
 
 struct muladd {
     struct devmap_host* host;

@@ -6,12 +6,14 @@
 //   0x10  the result, 3 * A + B        0x18  A        0x20  B
 //   0x40  a write pushes and a read pops; either is an error if the FIFO is full, or empty
 //   0x44  how many words the FIFO holds
+//
+// Like a synthesised block it has no more address bits than it needs, so the registers repeat.
 module block (
     input  wire        aclk,
     input  wire        aresetn,
     output wire        irq,
 
-    input  wire [11:0] s_axi_awaddr,
+    input  wire [ 6:0] s_axi_awaddr,
     input  wire        s_axi_awvalid,
     output wire        s_axi_awready,
     input  wire [31:0] s_axi_wdata,
@@ -22,7 +24,7 @@ module block (
     output reg         s_axi_bvalid,
     input  wire        s_axi_bready,
 
-    input  wire [11:0] s_axi_araddr,
+    input  wire [ 6:0] s_axi_araddr,
     input  wire        s_axi_arvalid,
     output wire        s_axi_arready,
     output reg  [31:0] s_axi_rdata,
@@ -30,8 +32,8 @@ module block (
     output reg         s_axi_rvalid,
     input  wire        s_axi_rready
 );
-    localparam [11:0] CONTROL = 12'h00, GLOBAL_ENABLE = 12'h04, ENABLES = 12'h08, STATUS = 12'h0c,
-                      RESULT = 12'h10, A = 12'h18, B = 12'h20, FIFO = 12'h40, LEVEL = 12'h44;
+    localparam [6:0] CONTROL = 7'h00, GLOBAL_ENABLE = 7'h04, ENABLES = 7'h08, STATUS = 7'h0c,
+                     RESULT = 7'h10, A = 7'h18, B = 7'h20, FIFO = 7'h40, LEVEL = 7'h44;
     localparam [1:0] OKAY = 2'b00, SLVERR = 2'b10;
     localparam [7:0] JOB_CYCLES = 8'd200;
 

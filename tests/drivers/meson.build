@@ -1,7 +1,29 @@
+slot_driver = shared_module('slot', 'slot.c', name_prefix: '', dependencies: devmap_ddi)
+hls_model = shared_module('hls', 'hls.c', name_prefix: '', include_directories: model_include)
+
 test_programs += {
   'drivers': {
-    'sources': files('crc_test.cpp', 'generic_test.cpp'),
-    'dependencies': [devmap_client],
-    'depends': [devmapd, crc_driver, crc_example, generic_driver],
+    'sources': files(
+      'crc_test.cpp',
+      'generic_test.cpp',
+      'poll_test.cpp',
+      'uio_jobs_test.cpp',
+      'uio_programs_test.cpp',
+      'uio_test.cpp',
+    ),
+    'dependencies': [json, test_user],
+    'depends': [
+      crc_driver,
+      crc_example,
+      devmap_tool,
+      devmapd,
+      generic_driver,
+      hls_model,
+      libdevmap_preload,
+      muladd_jobs,
+      muladd_model,
+      slot_driver,
+      uio_driver,
+    ],
   },
 }

@@ -20,6 +20,6 @@ test_programs += {
     'sources': files('../packaging/installed.cpp', 'model_test.cpp', 'tutorial_test.cpp'),
     'cpp_args': ['-DCLIENT_COMPILER="@0@"'.format(client_compiler)],
     'dependencies': [test_user],
-    'depends': [devmapd, devmap_tool, libdevmap_preload, muladd_model, test_models],
+    'depends': [devmapd, devmap_tool, libdevmap_preload, muladd_jobs, muladd_model, test_models, uio_driver],
   },
 }

@@ -1,5 +1,6 @@
-// docs/models.md, pasted into a shell. Its second half needs Verilator, and so runs only if
-// $DEVMAP_TEST_VERILATOR is set.
+// docs/models.md and accelerators.md, pasted into a shell. The Verilog part needs Verilator, and so
+// runs only if $DEVMAP_TEST_VERILATOR is set.
+#include "tests/drivers/crowd.h"
 #include "tests/models/block.h"
 #include "tests/packaging/installed.h"
 
@@ -8,7 +9,8 @@ namespace {
 
 class Tutorial {
 public:
-    Tutorial() {
+    explicit Tutorial(const std::string& page = "models.md")
+        : page_(read_file(DEVMAP_SOURCE_DIR "/docs/" + page)) {
 #ifdef DEVMAP_SANITIZED
         skip("AddressSanitizer would have to be preloaded into Python");
 #endif
@@ -24,8 +26,8 @@ public:
     }
 
 private:
+    std::string page_;
     std::optional<Installed> copy_;
-    std::string page_ = read_file(DEVMAP_SOURCE_DIR "/docs/models.md");
 };
 
 TEST_CASE("the tutorial's Python runs a job on muladd, and its model counts", "[uffd][container]") {
@@ -70,7 +72,18 @@ TEST_CASE("what gcc and clang make of accesses works, in valgrind and at a break
         wanted));
 }
 
-TEST_CASE("a Python script pushes 1,000 words to the Verilated FIFO, and the RTL has exactly those",
+TEST_CASE("the page on accelerators has a C and a Python program share one") {
+    const Tutorial tutorial("accelerators.md");
+    write_file("job.py", tutorial.block("python", "uio0"));
+    ::setenv("DEVMAP_SOCKET", scratch_path("socket").c_str(), 1);
+    const std::string output =
+        shell(tutorial.block("sh", "--background") + tutorial.block("sh", "job.py"));
+    CHECK(contains(output, "all right\n"));
+    CHECK(contains(output, "0 wrong of 1000\n"));
+    CHECK(contains(output, "jobs      2000,"));
+}
+
+TEST_CASE("the Verilated block keeps exactly the 1,000 words pushed to its FIFO, and can be shared",
           "[timeout=300]") {
     if (std::getenv("DEVMAP_TEST_VERILATOR") == nullptr)
         skip("optional: set DEVMAP_TEST_VERILATOR=1 to build the Verilog example");
@@ -82,6 +95,11 @@ TEST_CASE("a Python script pushes 1,000 words to the Verilated FIFO, and the RTL
     for (const std::string engine : {"auto", "mprotect"})
         CHECK(shell("export DEVMAP_ENGINE=" + engine + "\n" + tutorial.block("sh", "fifo.py")) ==
               "1000 words in the FIFO\nall came back\n");
+
+    {
+        const Daemon sharing({"--driver", "uio,reg=model:./block.so,protocol=hls,wait_ms=60000"});
+        check_crowd(500);
+    }
 
     const Daemon daemon(jobs_on("./block.so"));
     check_muladd_registers();

@@ -87,8 +87,9 @@ TEST_CASE("An installed copy runs programs with its own libraries and drivers") 
 TEST_CASE("A driver and a client that are built with pkg-config's flags alone work together") {
     const Installed copy;
     shell(R"(
-        cp "$SOURCE"/drivers/generic/* "$SOURCE"/tests/packaging/counter.c .
-        cc -shared -fPIC -o x.so driver.c contexts.c layout.c $(pkg-config --cflags --libs devmap-ddi)
+        cp "$SOURCE"/drivers/{generic,layout}/* "$SOURCE"/tests/packaging/counter.c .
+        cc -shared -fPIC -o x.so driver.c contexts.c description.c layout.c \
+            $(pkg-config --cflags --libs devmap-ddi)
         $CC -o counter counter.c $(pkg-config --cflags --libs devmap)
     )");
     const InstalledDaemon daemon("./x.so,reg=65536,context=0:4");

@@ -15,7 +15,7 @@ check() {
 
 as_nobody() {
     # shellcheck disable=SC2016 # The dollars are for that user's shell.
-    su -m nobody -c 'exec "$0" "$@"' -- "$@"
+    start-stop-daemon -S -c nobody -n nothing -a /bin/sh -- -c 'exec "$0" "$@"' "$@"
 }
 
 # Each case gives up root by itself, unless it is about what root may do.

@@ -7,9 +7,9 @@ pci_devices() {
     grep -l "$1" /sys/bus/pci/devices/*/device | sed 's|/device$||'
 }
 
-# with_generic PROPERTIES COMMAND...
-with_generic() {
-    as_nobody devmapd --background --pid-file /tmp/daemon.pid --check --driver "generic,$1" \
+# with_driver DRIVER COMMAND...
+with_driver() {
+    as_nobody devmapd --background --pid-file /tmp/daemon.pid --check --driver "$1" \
         --driver generic,reg=4K,context=0:4,node=simulated || return
     shift
     as_nobody "$@"
@@ -21,7 +21,7 @@ with_generic() {
 
 # share_edu CLIENT_ARGUMENT PROPERTIES
 share_edu() {
-    with_generic "reg=@$edu/resource0,node=edu,$2" edu-client "$1"
+    with_driver "generic,reg=@$edu/resource0,node=edu,$2" edu-client "$1"
 }
 
 edu_is_mixed_up() {
@@ -31,7 +31,7 @@ edu_is_mixed_up() {
 # share FILE FILE_OFFSET SKEW SIZE REGISTER...
 share() {
     context=$(shift 4 && printf '%s:4:' "$@")
-    with_generic "reg=@$1:$2:$4,node=hardware,hold_us=0,context=${context%:}" hardware-client "$@"
+    with_driver "generic,reg=@$1:$2:$4,node=hardware,hold_us=0,context=${context%:}" hardware-client "$@"
 }
 
 # uio_node DIRECTORY_IN_SYSFS
@@ -84,7 +84,7 @@ check "devmap stress passes on a BAR" \
 
 if [ -d /modules ]; then
     for module in uio uio_pci_generic ram_uio; do insmod /modules/$module.ko*; done
-    for device in "$network" "$small"; do bind_to_uio "$device"; done
+    for device in "$network" "$small" "$edu"; do bind_to_uio "$device"; done
     ram=$(uio_node /sys/devices/ram_uio)
     # The addresses of descriptor rings, which nothing reads while the card is off.
     check "Each page of a UIO map reaches that map, and no other BAR" \
@@ -94,6 +94,8 @@ if [ -d /modules ]; then
     check "So can a UIO map of RAM" share "$ram" 0 0 0x4000 0 0x1000 0x2000 0x3ffc
     check "devmap stress passes on a second UIO map of RAM" \
         as_nobody devmap stress --device "$ram:4096:16K" --seconds 5
+    # shellcheck source=tests/vm/uio.sh
+    . /uio.sh
 else
     echo "skipped  0.00 s  vm         UIO devices can be shared: optional: another kernel has no modules here"
 fi

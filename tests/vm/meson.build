@@ -1,5 +1,6 @@
 edu_client = executable('edu-client', 'edu_client.c', dependencies: devmap_client)
 hardware_client = executable('hardware-client', 'hardware_client.c', dependencies: devmap_client)
+uio_client = executable('uio-client', 'uio_client.c')
 
 guest_files = [
   devmapd,
@@ -7,7 +8,10 @@ guest_files = [
   libdevmap,
   edu_client,
   hardware_client,
+  uio_client,
+  libdevmap_preload,
   generic_driver,
+  uio_driver,
   stress_driver,
   test_runners['contract'],
 ] + probes

@@ -49,18 +49,19 @@ libraries_of() {
 
 # Each file has the same path in the guest as here, so that our programs find each other.
 make_initramfs() {
-    local file image=$work/image
+    local busybox file image=$work/image
     umask 022
     mkdir -p "$image"/{dev,etc,proc,sys,tmp}
     chmod 1777 "$image/tmp"
     for file in "$@" "$build/libdevmap/client/libdevmap.so.0" "$build/common/build-tree" "$root/meson.build"; do
         install -D "$file" "$image$file"
     done
-    libraries_of "$@" | sort -u | while read -r file; do install -D "$sysroot$file" "$image$file"; done
-    install -D "$(find "$sysroot"/{,usr/}bin/ -name busybox -print -quit)" "$image/bin/busybox"
+    busybox=$(find "$sysroot"/{,usr/}bin/ -name busybox -print -quit)
+    libraries_of "$@" "$busybox" | sort -u | while read -r file; do install -D "$sysroot$file" "$image$file"; done
+    install -D "$busybox" "$image/bin/busybox"
     ln -s busybox "$image/bin/sh"
     install "$root/tests/vm/guest.sh" "$image/init"
-    install "$root/tests/vm/hardware.sh" "$image"
+    install "$root"/tests/vm/{hardware,uio}.sh "$image"
     (cd "$image" && find . | cpio --quiet -o -H newc -R 0:0) >"$work/initramfs"
 }
 

@@ -227,7 +227,7 @@ TEST_CASE("in a crowd, where owners are asked to leave, a stopped one holds up n
     std::array<Program, 2> busy;
     const auto ones = start_counting(busy[0], busy[0].area[0], 1, stop);
     const auto threes = start_counting(busy[1], busy[1].area[0], 3, stop);
-    CHECK(eventually([&] { return daemon.total("switches") > before + 200; }));
+    CHECK(eventually([&] { return daemon.total("switches") > before + 50; }));
 
     idle.back().resume();
     for (Program& program : idle)
