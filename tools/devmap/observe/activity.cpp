@@ -17,6 +17,8 @@ void subtract(core::Counts& counts, const core::Counts& earlier) {
     counts.switches -= earlier.switches;
     counts.failures -= earlier.failures;
     counts.waits -= earlier.waits;
+    counts.jobs -= earlier.jobs;
+    counts.time_busy -= earlier.time_busy;
     counts.time_held -= earlier.time_held;
     counts.time_waited -= earlier.time_waited;
     counts.time_switching -= earlier.time_switching;
@@ -86,7 +88,8 @@ Duration hold_to_end_thrashing(Duration switch_cost) {
 std::string advise_on_thrashing(const Snapshot& activity, const Snapshot::Device& device) {
     const core::Counts& counts = device.counts;
     const double share = std::min(share_of(counts.time_switching, activity.uptime), 1.0);
-    if (counts.switches < thrashing_switches || share < thrashing_share)
+    // A device that changes hands between jobs has no hold to lengthen.
+    if (counts.jobs != 0 || counts.switches < thrashing_switches || share < thrashing_share)
         return "";
 
     const Duration cost = counts.time_switching / static_cast<Duration::rep>(counts.switches);
@@ -105,6 +108,9 @@ std::string advise_on_thrashing(const Snapshot& activity, const Snapshot::Device
 }
 
 std::string explain_wait(const Snapshot::Device& device) {
+    if (device.working_for)
+        return fmt::format("the device has been busy for pid {} for {}", *device.working_for,
+                           format_time(device.job_elapsed));
     if (device.switching_to)
         return fmt::format("the driver has been switching to pid {} for {}", *device.switching_to,
                            format_time(device.switch_elapsed));

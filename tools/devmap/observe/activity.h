@@ -17,7 +17,8 @@ Duration hold_to_end_thrashing(Duration switch_cost);
 /// A paragraph, if the device spent much of `activity`'s time on switches. Otherwise empty.
 std::string advise_on_thrashing(const Snapshot& activity, const Snapshot::Device& device);
 
-/// Why the device's queue does not move, if it has one or a switch is running. Otherwise empty.
+/// Why the device's queue does not move, if it has one or a switch or job is running. Otherwise
+/// empty.
 std::string explain_wait(const Snapshot::Device& device);
 
 /// The fraction of `whole` that `part` is.

@@ -48,6 +48,9 @@ core::Counts read_counts(const Json& object) {
             .switches = object.at("switches"),
             .failures = object.at("failures"),
             .waits = object.at("waits"),
+            // The first release's daemon has neither of these.
+            .jobs = object.value("jobs", std::uint64_t{0}),
+            .time_busy = time_of(object.value("time_busy_ns", Json(0))),
             .time_held = time_of(object.at("time_held_ns")),
             .time_waited = time_of(object.at("time_waited_ns")),
             .time_switching = time_of(object.at("time_switching_ns"))};
@@ -68,6 +71,10 @@ Snapshot::Device read_device(const Json& object) {
     if (const Json& running = object.at("switch"); !running.is_null()) {
         device.switching_to = running.at("pid").get<pid_t>();
         device.switch_elapsed = time_of(running.at("elapsed_ns"));
+    }
+    if (const Json job = object.value("job", Json()); !job.is_null()) {
+        device.working_for = job.at("pid").get<pid_t>();
+        device.job_elapsed = time_of(job.at("elapsed_ns"));
     }
     for (const Json& bucket : object.at("latency"))
         device.latencies[time_of(bucket.at("below_ns"))] = bucket.at("count");
@@ -93,6 +100,12 @@ Snapshot::Client read_client(const Json& object) {
 }
 
 } // namespace
+
+bool Snapshot::has_jobs() const {
+    return std::any_of(devices.begin(), devices.end(), [](const Device& device) {
+        return device.counts.time_busy != Duration::zero();
+    });
+}
 
 std::string Snapshot::headline() const {
     return fmt::format("devmapd {}, pid {}, up {}, {}", version, pid, format_time(uptime),

@@ -25,6 +25,8 @@ struct Snapshot {
         Duration hold_left{};
         std::optional<pid_t> switching_to;
         Duration switch_elapsed{};
+        std::optional<pid_t> working_for;
+        Duration job_elapsed{};
         std::vector<pid_t> queue;
         core::Counts counts;
         Latencies latencies;
@@ -57,6 +59,8 @@ struct Snapshot {
     std::vector<Device> devices;
     std::vector<Client> clients;
 
+    /// Whether any driver tells of jobs.
+    bool has_jobs() const;
     /// "devmapd 0.1.0, pid 812, up 3m02s, 4 clients".
     std::string headline() const;
 };

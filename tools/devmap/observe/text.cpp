@@ -91,6 +91,8 @@ Lines Table::render(std::size_t width) const {
         std::string line;
         for (std::size_t i = 0; i < columns_.size(); ++i) {
             const Column& column = columns_[i];
+            if (!column.is_shown)
+                continue;
             const std::string gap(i == 0 ? 0 : 2, ' ');
             if (i != 0 && line.size() + gap.size() + column.least_width > width)
                 break;

@@ -35,6 +35,7 @@ public:
         Alignment alignment = right;
         /// Keeps a live table's columns from moving with every change of a figure.
         std::size_t least_width = 0;
+        bool is_shown = true;
     };
 
     explicit Table(std::vector<Column> columns);

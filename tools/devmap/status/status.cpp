@@ -63,6 +63,9 @@ void print_device(const Snapshot& snapshot, const Snapshot::Device& device) {
     print_field("time",
                 fmt::format("held {}, waited {}, switching {}", format_time(counts.time_held),
                             format_time(counts.time_waited), format_time(counts.time_switching)));
+    if (counts.time_busy != Duration::zero())
+        print_field("jobs", fmt::format("{}, which kept it busy for {}", counts.jobs,
+                                        format_time(counts.time_busy)));
     if (!device.latencies.empty())
         print_field("latency",
                     fmt::format("p50 {}, p99 {}, max {}", format_percentile(device.latencies, 0.5),
@@ -74,14 +77,17 @@ void print_device(const Snapshot& snapshot, const Snapshot::Device& device) {
 }
 
 void print_clients(const Snapshot& snapshot) {
+    const bool has_jobs = snapshot.has_jobs();
     Table clients({{"PID"},
                    {"NAME", Table::left},
                    {"ENGINE", Table::left},
                    {"STATE", Table::left},
+                   {.title = "JOBS", .is_shown = has_jobs},
+                   {.title = "BUSY", .is_shown = has_jobs},
                    {"FAULTS"},
                    {"SWITCHES"},
                    {"FAILED"},
-                   {"HELD"},
+                   {.title = "HELD", .is_shown = !has_jobs},
                    {"WAITED"}});
     Table mappings({{"PID"},
                     {"NODE", Table::left},
@@ -93,7 +99,8 @@ void print_clients(const Snapshot& snapshot) {
     for (const Snapshot::Client& client : snapshot.clients) {
         const std::string pid = std::to_string(client.pid);
         const core::Counts& counts = client.counts;
-        clients.add({pid, client.name, client.engine, client.state, std::to_string(counts.faults),
+        clients.add({pid, client.name, client.engine, client.state, std::to_string(counts.jobs),
+                     format_time(counts.time_busy), std::to_string(counts.faults),
                      std::to_string(counts.switches), std::to_string(counts.failures),
                      format_time(counts.time_held), format_time(counts.time_waited)});
         for (const Snapshot::Mapping& mapping : client.mappings)

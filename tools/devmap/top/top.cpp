@@ -114,6 +114,8 @@ private:
     }
 
     std::string warning_for(const Snapshot::Device& device) const {
+        if (device.switch_elapsed >= stuck_switch && device.working_for)
+            return fmt::format("{} keeps others waiting: {}.", device.name, explain_wait(device));
         if (device.switch_elapsed >= stuck_switch)
             return fmt::format("{} is stuck: {}. An owner on the mprotect engine cannot give the "
                                "device up while it is stopped.",
@@ -155,9 +157,12 @@ private:
             return std::pair(-key(*a), a->id) < std::pair(-key(*b), b->id);
         });
 
+        const bool has_jobs = latest_.has_jobs();
         Table table({{"PID", Table::right, 7},
                      {"NAME", Table::left, name_width},
                      {"STATE", Table::left, 9},
+                     {.title = "JOB/s", .is_shown = has_jobs},
+                     {.title = "BUSY", .is_shown = has_jobs},
                      {"SHARE"},
                      {"WAIT", Table::right, 5},
                      {"FAULT/s"},
@@ -168,8 +173,9 @@ private:
         for (const Snapshot::Client* client : sorted) {
             const core::Counts& counts = client->counts;
             table.add({std::to_string(client->pid), clip(client->name, name_width), client->state,
-                       share(counts.time_held), share(counts.time_waited), rate(counts.faults),
-                       rate(counts.switches), client->engine, rate(counts.failures),
+                       rate(counts.jobs), share(counts.time_busy), share(counts.time_held),
+                       share(counts.time_waited), rate(counts.faults), rate(counts.switches),
+                       client->engine, rate(counts.failures),
                        std::to_string(client->mappings.size())});
         }
         return table;
