@@ -84,6 +84,10 @@ std::string preload_path() {
     return required(find_layout().preload_directory / "libdevmap-preload.so");
 }
 
+std::string example_path(const std::string& name) {
+    return required(find_layout().driver_directories.back() / name);
+}
+
 std::string list_bundled_drivers() {
     return list_modules(find_layout().driver_directories);
 }

@@ -8,6 +8,8 @@ namespace devmap::os {
 
 std::string daemon_path();
 std::string preload_path();
+/// A program that comes with the bundled drivers.
+std::string example_path(const std::string& name);
 /// A name with a slash, or ending in .so, is a path. Any other is that of a bundled driver.
 std::string driver_path(const std::string& name);
 /// The same for a model.

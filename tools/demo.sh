@@ -10,4 +10,6 @@ build=${DEVMAP_BUILD:-$root/build}
 install_packages build library
 [[ -f $build/build.ninja ]] || configure "$build" -Dtests=false -Ddebug=false
 compile "$build" tools/devmap daemon/devmapd fbdev-sim/fbsim.so
+[[ " $* " != *" --accelerator "* ]] ||
+    compile "$build" drivers/uio.so drivers/muladd-jobs models/muladd.so libdevmap/preload/libdevmap-preload.so
 exec "$build/tools/devmap" demo "$@"

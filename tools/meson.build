@@ -16,6 +16,7 @@ tool_support = declare_dependency(
 
 devmap_tool = executable(
   'devmap',
+  'devmap/bench/accelerator.cpp',
   'devmap/bench/card.cpp',
   'devmap/bench/catalogue.cpp',
   'devmap/bench/command.cpp',
@@ -35,6 +36,7 @@ devmap_tool = executable(
   'devmap/bench/turns.cpp',
   'devmap/bench/unloading.cpp',
   'devmap/bench/worker.cpp',
+  'devmap/demo/accelerator.cpp',
   'devmap/demo/canvas.cpp',
   'devmap/demo/demo.cpp',
   'devmap/demo/figures.cpp',

@@ -25,6 +25,7 @@ constexpr const char* rows_without_floor =
     "owner-socket owner-mutex"
     " owner-faults owner-syscalls busy busy-fairness busy-mutex busy-mutex-fairness unload-drop"
     " unload-sparse frame frame-populate fork card-fill card-copy card-8x8 card-8x8-pixman"
+    " uio-lone uio-jobs uio-fairness"
     " idle-cpu idle-memory idle-client-memory mappings mappings-memory cuts cuts-memory ";
 
 Names every_row() {

@@ -89,6 +89,16 @@ TEST_CASE_METHOD(Demo, "A demo that is interrupted or killed leaves no process a
     CHECK(left_nothing());
 }
 
+TEST_CASE("The accelerator demo's programs are all right, and without switching are not",
+          "[uffd][container]") {
+    const Finished right = run(devmap_tool({"demo", "--accelerator"}));
+    CHECK(right.exit_code == 0);
+    CHECK(contains(right.out, "PASS: all 4000 jobs"));
+    const Finished wrong = run(devmap_tool({"demo", "--accelerator", "--no-switching"}));
+    CHECK(wrong.exit_code == 1);
+    CHECK(figure(wrong.out, "FAIL: ") > 0);
+}
+
 TEST_CASE("A demo that cannot start its daemon says why") {
     const Finished demo = run(devmap_tool({"demo"}), {"TMPDIR=/nonexistent"});
     CHECK(demo.exit_code == 1);

@@ -9,7 +9,16 @@ test_programs += {
       'stress_test.cpp',
     ),
     'dependencies': [devmap_client, libpng, live_card, json],
-    'depends': [devmap_tool, bench_driver, fbsim_driver, stress_driver],
+    'depends': [
+      bench_driver,
+      bench_model,
+      devmap_tool,
+      fbsim_driver,
+      muladd_jobs,
+      muladd_model,
+      stress_driver,
+      uio_driver,
+    ],
   },
 }
 

@@ -5,7 +5,6 @@
 #include "tools/devmap/bench/worker.h"
 
 #include <atomic>
-#include <numeric>
 #include <thread>
 
 namespace devmap::tools::bench {
@@ -97,17 +96,6 @@ private:
     Shared<Board> board_;
     std::vector<Worker> clients_;
 };
-
-double sum(const Samples& shares) {
-    return std::accumulate(shares.begin(), shares.end(), 0.0);
-}
-
-/// Jain's index: 1 if all are equal, and 1/n if one has everything.
-double fairness(const Samples& shares) {
-    const double squares = std::inner_product(shares.begin(), shares.end(), shares.begin(), 0.0);
-    return squares > 0 ? sum(shares) * sum(shares) / (static_cast<double>(shares.size()) * squares)
-                       : 0;
-}
 
 } // namespace
 

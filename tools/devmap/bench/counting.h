@@ -23,4 +23,15 @@ inline void expect_count(const volatile Word* registers, Word passes) {
         expect("a counter in the registers", registers[i], passes);
 }
 
+/// The time of one access, again and again.
+inline Samples time_accesses(volatile Word* registers, int samples) {
+    constexpr int passes = 200;
+    const Word before = registers[0];
+    Samples times(samples);
+    for (double& time : times)
+        time = seconds_for([&] { count_up(registers, passes); }) / (passes * accesses_in_pass);
+    expect_count(registers, before + Word{passes} * times.size());
+    return times;
+}
+
 } // namespace devmap::tools::bench

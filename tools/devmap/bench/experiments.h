@@ -23,6 +23,10 @@ Findings measure_owner(Effort effort);
 // contention.cpp
 Findings measure_busy_clients(Effort effort);
 
+// accelerator.cpp
+Findings measure_lone_program(Effort effort);
+Findings measure_jobs(Effort effort);
+
 // unloading.cpp
 Findings measure_large_unload(Effort effort);
 Findings measure_sparse_unload(Effort effort);

@@ -17,17 +17,6 @@
 namespace devmap::tools::bench {
 namespace {
 
-/// The time of one access, again and again.
-Samples time_accesses(volatile Word* registers, int samples) {
-    constexpr int passes = 200;
-    const Word before = registers[0];
-    Samples times(samples);
-    for (double& time : times)
-        time = seconds_for([&] { count_up(registers, passes); }) / (passes * accesses_in_pass);
-    expect_count(registers, before + Word{passes} * times.size());
-    return times;
-}
-
 /// A lone client. Its order is how many accesses to time together.
 Worker start_client_of(Design& design) {
     return Worker([&](const Worker::Serve& serve) {

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <stdexcept>
 
 namespace devmap::tools::bench {
@@ -48,6 +49,16 @@ double quantile(Samples samples, double share) {
     const auto chosen = samples.begin() + std::max(rank, 1L) - 1;
     std::nth_element(samples.begin(), chosen, samples.end());
     return *chosen;
+}
+
+double sum(const Samples& samples) {
+    return std::accumulate(samples.begin(), samples.end(), 0.0);
+}
+
+double fairness(const Samples& shares) {
+    const double squares = std::inner_product(shares.begin(), shares.end(), shares.begin(), 0.0);
+    return squares > 0 ? sum(shares) * sum(shares) / (static_cast<double>(shares.size()) * squares)
+                       : 0;
 }
 
 void expect(const char* what, std::uint64_t found, std::uint64_t wanted) {

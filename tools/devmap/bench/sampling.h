@@ -47,6 +47,10 @@ struct Effort {
 /// The sample that `share` of the samples do not exceed.
 double quantile(Samples samples, double share);
 
+double sum(const Samples& samples);
+/// Jain's index: 1 if all are equal, and 1/n if one has everything.
+double fairness(const Samples& shares);
+
 inline double seconds_since(Clock::time_point start) {
     return std::chrono::duration<double>(Clock::now() - start).count();
 }

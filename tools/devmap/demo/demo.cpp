@@ -1,3 +1,4 @@
+#include "tools/devmap/demo/accelerator.h"
 #include "tools/devmap/demo/painters.h"
 #include "tools/devmap/shared/inspector.h"
 #include "tools/devmap/shared/private_daemon.h"
@@ -22,6 +23,7 @@ struct Settings {
     std::uint64_t clients = 8;
     std::string output;
     bool no_switching = false;
+    bool accelerator = false;
 };
 
 struct Counts {
@@ -70,6 +72,10 @@ void print_verdict(std::size_t wrong, std::size_t total, bool no_switching) {
 }
 
 int run(const Settings& settings) {
+    if (settings.accelerator && !settings.output.empty())
+        throw UsageError("--output is for the picture, and --accelerator draws none");
+    if (settings.accelerator)
+        return share_accelerator(static_cast<unsigned>(settings.clients), settings.no_switching);
     const Gallery gallery(static_cast<unsigned>(settings.clients));
     PrivateDaemon daemon(
         {"--driver", fmt::format("fbsim,width={},height={},switching={:d}", gallery.width(),
@@ -104,14 +110,18 @@ Subcommand demo_subcommand() {
     const auto settings = std::make_shared<demo::Settings>();
     return {
         .name = "demo",
-        .summary = "Have many processes draw on one simulated card, and check every pixel",
+        .summary = "Have many processes share a simulated card or accelerator, and check them",
         .examples = {{"devmap demo", "Draw eight scenes at once, into devmap-demo.png."},
                      {"devmap demo --no-switching --output broken.png",
-                      "See what goes wrong when contexts are not saved and restored."}},
-        .options = {{"--clients", "N", "How many processes draw (default: 8)",
+                      "See what goes wrong when contexts are not saved and restored."},
+                     {"devmap demo --accelerator",
+                      "Have eight plain UIO programs share one accelerator."}},
+        .options = {{"--clients", "N", "How many processes take part (default: 8)",
                      WholeNumber{&settings->clients, 1, demo::most_clients}},
                     {"--output", "FILE.png", "Where the picture goes (default: devmap-demo.png)",
                      &settings->output},
+                    {"--accelerator", "", "Run jobs on an accelerator instead of drawing",
+                     &settings->accelerator},
                     {"--no-switching", "", "Make the driver skip save and restore",
                      &settings->no_switching}},
         .run = [settings] { return demo::run(*settings); },
