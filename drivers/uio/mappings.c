@@ -5,8 +5,8 @@
 
 /* A process has the real page only if the device has not changed hands for this long. */
 #define QUIET_TIME MSEC2NSEC(100)
-/* The most that two neighbouring instructions can be apart. */
-#define NEAR_INSTRUCTION 16
+/* How far apart memcpy's two stores are. It leaves no room for a call between them. */
+#define NEAR_INSTRUCTION 4
 
 struct handle {
     list_node_t link;

@@ -62,14 +62,22 @@ std::optional<Entry> EntryList::next() {
     if (rest_.empty())
         return std::nullopt;
     std::string_view line = take_field(rest_, '\n');
-    return Entry{take_number(line) != 0, static_cast<mode_t>(take_number(line)), take_number(line),
-                 take_field(line, '\t'), line};
+    return Entry{take_number(line) != 0,
+                 static_cast<mode_t>(take_number(line)),
+                 take_number(line),
+                 take_field(line, '\t'),
+                 line,
+                 count_++};
 }
 
 std::optional<Entry> find_entry(std::string_view path) {
     if (!path.starts_with("/dev") && !path.starts_with("/sys") && !path.starts_with("/proc"))
         return std::nullopt;
     return first_entry([path](const Entry& entry) { return entry.path == path; });
+}
+
+std::optional<Entry> entry_at(std::uint32_t index) {
+    return first_entry([index](const Entry& entry) { return entry.index == index; });
 }
 
 Entry entry_of_node(std::string_view name) {

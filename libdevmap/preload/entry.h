@@ -24,6 +24,7 @@ struct Entry {
     std::uint64_t number = 0; ///< A node's st_rdev, or a regular file's size.
     std::string_view path;    ///< Absolute, with no link in it.
     std::string_view target;  ///< Of a link. For a node or a file, the daemon's name for it.
+    std::uint32_t index = 0;  ///< In the list.
 
     bool is_hidden() const { return mode == 0; }
     bool is_node() const { return S_ISCHR(mode); }
@@ -43,9 +44,11 @@ public:
 
 private:
     std::string_view rest_;
+    std::uint32_t count_ = 0;
 };
 
 std::optional<Entry> find_entry(std::string_view path);
+std::optional<Entry> entry_at(std::uint32_t index);
 /// By the daemon's name. One that is not in the list, as another daemon's node is not, has no path.
 Entry entry_of_node(std::string_view name);
 

@@ -1,6 +1,7 @@
 preload_arguments = client_arguments
 preload_sources = files(
   'descriptors.cpp',
+  'directories.cpp',
   'entry.cpp',
   'exports/control.cpp',
   'exports/directory.cpp',

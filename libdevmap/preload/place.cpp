@@ -1,6 +1,7 @@
 #include "libdevmap/preload/place.h"
 
 #include "libdevmap/preload/descriptors.h"
+#include "libdevmap/preload/directories.h"
 
 #include <climits>
 #include <cstring>
@@ -22,7 +23,7 @@ public:
         if (!memory_ || !push(path) || (!path.starts_with('/') && !start_at(directory)))
             return std::nullopt;
         std::optional<Entry> entry = find_entry(here());
-        bool has_passed_entry = false;
+        bool has_passed_entry = entry.has_value();
         for (int links = 0; links <= max_links;) {
             const std::string_view name = take_name();
             if (name.empty())
@@ -71,6 +72,10 @@ private:
     std::string_view here() const { return {buffer(0), length_}; }
 
     bool start_at(int directory) {
+        if (const auto entry = directory_of(directory)) {
+            move_to(entry->path.copy(buffer(0), PATH_MAX - 1));
+            return true;
+        }
         const auto link = os::TextBuffer<31>() << "/proc/self/fd/" << directory;
         const long result =
             directory == AT_FDCWD
@@ -160,7 +165,9 @@ Place::Place(int directory, const char* path, int flags) : path_(path) {
     if (path == nullptr || *path == '\0') {
         if (const auto name = S_ISSOCK(status.st_mode) ? node_of(directory) : std::nullopt)
             entry_ = entry_of_node(name->node.view());
-    } else if (mentions_entry(path) ||
+        else if (S_ISDIR(status.st_mode))
+            entry_ = directory_of(directory);
+    } else if (mentions_entry(path) || (*path != '/' && directory_of(directory)) ||
                (follows && S_ISLNK(status.st_mode) && may_link_to_node(directory, path))) {
         Walk walk(memory_.emplace(Walk::memory_size));
         entry_ = walk.follow(directory, path, follows);
@@ -168,7 +175,7 @@ Place::Place(int directory, const char* path, int flags) : path_(path) {
             path_ = walk.substitute;
     }
     if (entry_)
-        path_ = entry_->is_directory() ? "/" : any_device;
+        path_ = entry_->is_directory() ? any_directory : any_device;
 }
 
 std::optional<EntryPath> node_behind_link(std::string_view path, std::string_view target) {
@@ -193,7 +200,7 @@ long open_entry(const Entry& entry, int flags) {
     if ((flags & (O_CREAT | O_EXCL)) == (O_CREAT | O_EXCL))
         return -EEXIST;
     if (entry.is_directory())
-        return writes ? -EISDIR : -EACCES;
+        return writes ? -EISDIR : open_directory(entry, flags);
     if ((flags & O_DIRECTORY) != 0)
         return -ENOTDIR;
     if (entry.is_link())

@@ -40,11 +40,30 @@ TEST_CASE("sysfs describes a UIO device as Linux does") {
     CHECK(output_of("stat -c '%F %Hr:%Lr' /dev/mem; stat -c %F /sys/class/uio/uio0/event") ==
           "character special file 1:1\nregular file\n");
     CHECK(output_of("readlink -f /sys/class/uio/uio0/subsystem") == "/sys/class/uio\n");
+    // These go by descriptors of the directories.
+    CHECK(output_of("find /sys/class/uio/uio7/ -name size -o -name event | sort") ==
+          "/sys/class/uio/uio7/event\n/sys/class/uio/uio7/maps/map0/size\n");
+    CHECK(output_of("grep -rlx dma /sys/devices/platform/devmap-uio.1/uio/uio7/maps") ==
+          "/sys/devices/platform/devmap-uio.1/uio/uio7/maps/map0/name\n");
+    CHECK(output_of("ls -a /sys/class/uio | xargs") == ". .. uio0 uio7\n");
     // One of our links may lead to real files.
     CHECK(output_of("ls /sys/class/uio/uio0/device/subsystem/") ==
           run({"ls", "/sys/bus/platform/"}, {"LC_ALL=C"}).out);
     CHECK(contains(output_of("echo x >/sys/class/uio/uio0/name"), "Permission denied"));
     CHECK(contains(output_of("cat /sys/class/uio/uio0/maps/map2/size"), "No such file"));
+}
+
+TEST_CASE("a start that Python makes by a slice, and so by memcpy, is one job") {
+    const Daemon daemon(uio("reg=model:muladd,protocol=hls"));
+    CHECK(output_of(R"(python3 -c '
+import mmap, os
+page = mmap.mmap(os.open("/dev/uio0", os.O_RDWR), 4096)
+for job in range(50):
+    page[0:4] = (1).to_bytes(4, "little")
+    while not page[0] & 4:
+        pass
+')") == "");
+    CHECK(daemon.total("jobs") == 50);
 }
 
 TEST_CASE("devmem, memtool and python-periphery work on a simulated /dev/mem",

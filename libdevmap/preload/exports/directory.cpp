@@ -1,5 +1,6 @@
 // Listings of the directories that have entries, or are entries. Entries follow the real files.
 #include "libdevmap/os/syscall.h"
+#include "libdevmap/preload/directories.h"
 #include "libdevmap/preload/place.h"
 #include "libdevmap/preload/wrapper.h"
 
@@ -12,11 +13,12 @@
 namespace devmap::preload {
 namespace {
 
-/// What we add to one open directory.
+/// What we add to one open directory, once its real files have been read.
 struct Listing {
     std::atomic<DIR*> stream{nullptr};
     std::string_view path;
-    bool is_stand_in = false; ///< The real files are those of another directory.
+    bool is_stand_in = false; ///< It has no real files, and we give its dots too.
+    std::size_t dots_given = 0;
     std::optional<EntryList> rest;
     dirent record{};
 };
@@ -35,6 +37,7 @@ Listing* start_listing(DIR* stream, std::string_view path, bool is_stand_in) {
         if (DIR* vacant = nullptr; listing.stream.compare_exchange_strong(vacant, stream)) {
             listing.path = path;
             listing.is_stand_in = is_stand_in;
+            listing.dots_given = 0;
             listing.rest.emplace();
             return &listing;
         }
@@ -78,21 +81,32 @@ bool is_replaced(DIR* stream, std::string_view name) {
         .has_value();
 }
 
+dirent* record_of(Listing& listing, const Entry& entry, std::string_view name) {
+    listing.record = {.d_ino = entry.inode(),
+                      .d_reclen = sizeof(dirent),
+                      .d_type = static_cast<unsigned char>(IFTODT(entry.mode))};
+    name.copy(listing.record.d_name, sizeof listing.record.d_name - 1);
+    return &listing.record;
+}
+
 dirent* next_entry(Listing& listing) {
+    if (listing.is_stand_in && listing.dots_given < 2)
+        return record_of(listing, {.mode = S_IFDIR, .path = listing.path},
+                         std::string_view("..").substr(0, ++listing.dots_given));
     while (const auto entry = listing.rest->next()) {
-        if (entry->directory() != listing.path || entry->is_hidden())
-            continue;
-        listing.record = {.d_ino = entry->inode(),
-                          .d_reclen = sizeof(dirent),
-                          .d_type = static_cast<unsigned char>(IFTODT(entry->mode))};
-        entry->name().copy(listing.record.d_name, sizeof listing.record.d_name - 1);
-        return &listing.record;
+        if (entry->directory() == listing.path && !entry->is_hidden())
+            return record_of(listing, *entry, entry->name());
     }
     return nullptr;
 }
 
-bool is_dots(std::string_view name) {
-    return name == "." || name == "..";
+/// Closes the stream if too many are open.
+DIR* as_stand_in(DIR* stream, const Entry& entry) {
+    if (stream == nullptr || start_listing(stream, entry.path, true))
+        return stream;
+    closedir(stream);
+    errno = EMFILE;
+    return nullptr;
 }
 
 using Filter = int (*)(const dirent*);
@@ -120,19 +134,20 @@ DEVMAP_EXPORT DIR* opendir(const char* path) {
     if (entry == nullptr || !entry->is_directory())
         return DEVMAP_NEXT(opendir)(place.path());
 
-    DIR* stream = DEVMAP_NEXT(opendir)(place.path());
-    if (stream == nullptr || start_listing(stream, entry->path, true))
-        return stream;
-    closedir(stream);
-    errno = EMFILE;
-    return nullptr;
+    const int descriptor = as_libc_result<int>(open_directory(*entry, O_CLOEXEC));
+    return descriptor < 0 ? nullptr : fdopendir(descriptor);
+}
+
+DEVMAP_EXPORT DIR* fdopendir(int descriptor) {
+    const auto entry = directory_of(descriptor);
+    DIR* stream = DEVMAP_NEXT(fdopendir)(descriptor);
+    return entry ? as_stand_in(stream, *entry) : stream;
 }
 
 DEVMAP_EXPORT dirent* readdir(DIR* stream) {
     Listing* listing = find_listing(stream);
-    dirent* record = DEVMAP_NEXT(readdir)(stream);
-    const bool is_stand_in = listing != nullptr && listing->is_stand_in;
-    while (record && (is_stand_in ? !is_dots(record->d_name) : is_replaced(stream, record->d_name)))
+    dirent* record = listing != nullptr ? nullptr : DEVMAP_NEXT(readdir)(stream);
+    while (record && is_replaced(stream, record->d_name))
         record = DEVMAP_NEXT(readdir)(stream);
     if (record != nullptr)
         return record;
@@ -144,8 +159,14 @@ DEVMAP_EXPORT dirent* readdir(DIR* stream) {
 DEVMAP_ALIAS(readdir64, readdir);
 
 DEVMAP_EXPORT void rewinddir(DIR* stream) noexcept {
-    if (Listing* listing = find_listing(stream))
+    Listing* listing = find_listing(stream);
+    if (listing != nullptr && listing->is_stand_in) {
+        listing->dots_given = 0;
         listing->rest.emplace();
+        return;
+    }
+    if (listing != nullptr)
+        listing->stream = nullptr;
     DEVMAP_NEXT(rewinddir)(stream);
 }
 

@@ -1,4 +1,5 @@
 // The other questions that programs ask about a path.
+#include "libdevmap/preload/directories.h"
 #include "libdevmap/preload/place.h"
 #include "libdevmap/preload/wrapper.h"
 
@@ -99,6 +100,11 @@ DEVMAP_EXPORT char* __realpath_chk(const char* path, char* resolved, size_t capa
 
 DEVMAP_EXPORT char* canonicalize_file_name(const char* path) noexcept {
     return realpath(path, nullptr);
+}
+
+/// It would enter the stand-in.
+DEVMAP_EXPORT int fchdir(int descriptor) noexcept {
+    return directory_of(descriptor) ? fail(EACCES) : DEVMAP_NEXT(fchdir)(descriptor);
 }
 
 // For the rest, the stand-in's answer is the right one.

@@ -1,0 +1,19 @@
+// Descriptors of the directories among the entries.
+//
+// Each is one of a real directory, whose position is far past its end and says which entry it
+// stands for. So dup, fork and exec need no help.
+#pragma once
+
+#include "libdevmap/preload/entry.h"
+
+namespace devmap::preload {
+
+/// The real directory that stands in for one of ours. It can have any position.
+constexpr const char* any_directory = "/proc";
+
+/// Returns a descriptor or a negated errno.
+long open_directory(const Entry& entry, int flags);
+/// One system call for most other descriptors.
+std::optional<Entry> directory_of(int descriptor);
+
+} // namespace devmap::preload
