@@ -118,7 +118,7 @@ void add_files(std::vector<ShownFile>& files, const ddi::Kernel& kernel, unsigne
     const auto link = [&](const std::string& path, const std::string& target) {
         files.push_back({{"/sys/" + path, S_IFLNK | 0777, target}});
     };
-    const auto text = [&](const char* name, auto read) {
+    const auto text = [&](const char* name, const auto& read) {
         files.push_back(
             {{fmt::format("/sys/{}/{}", directory, name), S_IFREG | 0444}, nullptr, read});
     };

@@ -22,16 +22,18 @@ Readiness::Readiness(ddi::OpenNode& node, const ddi::Identity& opener, int our_e
     : node_(node), our_end_(our_end), clients_inode_(inode_of(clients_end)),
       on_change_(std::move(on_change)), processes_{opener},
       watch_([this, on_wakeup = std::move(on_wakeup)] {
-          ++wakeups_;
+          ++changes_;
           if (!std::exchange(is_refresh_due_, true))
               on_wakeup();
       }) {}
 
 void Readiness::include(const ddi::Identity& process, short events) {
+    const auto is_it = [&process](const ddi::Identity& each) { return each.id() == process.id(); };
+    if ((events & ~events_) != 0 || std::none_of(processes_.begin(), processes_.end(), is_it))
+        ++changes_;
     events_ = static_cast<short>(events_ | events);
-    std::erase_if(processes_, [&process](const ddi::Identity& each) {
-        return each.id() == process.id() ||
-               ddi::Mapper::current().process_of(each.process()) == nullptr;
+    std::erase_if(processes_, [&is_it](const ddi::Identity& each) {
+        return is_it(each) || ddi::Mapper::current().process_of(each.process()) == nullptr;
     });
     processes_.push_back(process);
 }
@@ -39,8 +41,8 @@ void Readiness::include(const ddi::Identity& process, short events) {
 short Readiness::refresh(const os::Descriptor& clients_end, ProcessId asker) {
     short for_anyone = 0;
     short for_asker = 0;
-    // chpoll may sleep, and an answer from before a wake-up is out of date.
-    for (std::optional<std::uint64_t> seen; std::exchange(seen, wakeups_) != wakeups_;) {
+    // chpoll may sleep, and an answer from before a change is out of date.
+    for (std::optional<std::uint64_t> seen; std::exchange(seen, changes_) != changes_;) {
         is_refresh_due_ = false;
         for_anyone = 0;
         for (ddi::Identity& process : std::vector(processes_)) {
@@ -72,7 +74,7 @@ void Readiness::show_input(short ready, int clients_end) {
     }
     // Each wake-up sends a byte, for whoever waits for edges.
     const bool is_news =
-        std::exchange(wakeups_shown_, wakeups_) != wakeups_ || (has_priority && !shows_priority_);
+        std::exchange(changes_shown_, changes_) != changes_ || (has_priority && !shows_priority_);
     if (!is_readable || (!is_news && os::has_unread_messages(our_end_)))
         return;
     constexpr int flags = MSG_DONTWAIT | MSG_NOSIGNAL;

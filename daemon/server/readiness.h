@@ -47,8 +47,8 @@ private:
     std::function<void()> on_change_;
     std::vector<ddi::Identity> processes_; ///< Never empty.
     short events_ = POLLIN | POLLRDNORM;
-    std::uint64_t wakeups_ = 0;
-    std::uint64_t wakeups_shown_ = 0;
+    std::uint64_t changes_ = 0; ///< Wake-ups, and additions to the two above.
+    std::uint64_t changes_shown_ = 0;
     bool is_refresh_due_ = false;
     bool shows_priority_ = false;
     bool is_holding_back_ = false;

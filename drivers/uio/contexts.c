@@ -65,7 +65,8 @@ struct context* context_of(struct device* device, proc_t* process) {
 
 int context_fork(struct context* parent, proc_t* child, struct context** copy) {
     struct device* device = parent->device;
-    if ((*copy = find_context(device, child)) != NULL)
+    *copy = find_context(device, child);
+    if (*copy != NULL)
         return 0;
     ++device->waiters;
     const int error = jobs_wait(device, parent);

@@ -33,17 +33,19 @@ async def main(jobs: int) -> None:
 asyncio.run(main(int(sys.argv[1])))
 )";
 
+inline Words redirected(Words command) {
+    const std::string tool = DEVMAP_BUILD_DIR "/tools/devmap";
+    command.insert(command.begin(), {tool, "run", "--"});
+    return command;
+}
+
 /// Each runs $DEVMAP_TEST_JOBS jobs, or else `usual_jobs`.
 inline void check_crowd(int usual_jobs) {
     const char* chosen = std::getenv("DEVMAP_TEST_JOBS");
     const std::string jobs = chosen != nullptr ? chosen : std::to_string(usual_jobs);
-    const auto redirected = [](Words command) {
-        command.insert(command.begin(), {DEVMAP_BUILD_DIR "/tools/devmap", "run", "--"});
-        return command;
-    };
+    const std::string example = DEVMAP_BUILD_DIR "/drivers/muladd-jobs";
     const auto program = [&](const char* way, const std::string& count, const char* fork_every) {
-        return redirected(
-            {DEVMAP_BUILD_DIR "/drivers/muladd-jobs", "-w", way, "-n", count, "-f", fork_every});
+        return redirected({example, "-w", way, "-n", count, "-f", fork_every});
     };
     std::list<Command> crowd;
     for (const char* way : {"done", "idle", "read"})
@@ -66,6 +68,7 @@ inline void check_crowd(int usual_jobs) {
     }
     for (Command& each : crowd) {
         const Finished finished = each.wait();
+        CHECK(finished.exit_code == 0);
         CHECK(finished.out + finished.err == "0 wrong of " + jobs + "\n");
     }
 }

@@ -8,9 +8,7 @@ namespace {
 
 /// What a script prints, on either stream.
 std::string output_of(const std::string& script) {
-    const Finished finished =
-        run({DEVMAP_BUILD_DIR "/tools/devmap", "run", "--", "sh", "-c", "exec 2>&1; " + script},
-            {"LC_ALL=C"});
+    const Finished finished = run(redirected({"sh", "-c", "exec 2>&1; " + script}), {"LC_ALL=C"});
     return finished.out + finished.err;
 }
 
@@ -62,7 +60,8 @@ for job in range(50):
     page[0:4] = (1).to_bytes(4, "little")
     while not page[0] & 4:
         pass
-')") == "");
+')")
+              .empty());
     CHECK(daemon.total("jobs") == 50);
 }
 

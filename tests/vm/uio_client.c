@@ -78,7 +78,7 @@ static int run_factorials(long jobs, int patience_ms) {
     edu[STATUS] = INTERRUPT_WHEN_DONE;
     long wrong = 0;
     for (long job = 0; job < jobs; ++job) {
-        const uint32_t number = 2 + (uint32_t)(getpid() * 7 + job) % 29;
+        const uint32_t number = 2 + (uint32_t)(getpid() * 7L + job) % 29;
         uint32_t wanted = 1;
         for (uint32_t factor = 2; factor <= number; ++factor)
             wanted *= factor;
