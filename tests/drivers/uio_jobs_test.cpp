@@ -94,7 +94,7 @@ TEST_CASE("a child gets a copy, with the end of a job that was running, and its 
 }
 
 TEST_CASE("a process that is killed in mid-job leaves nothing to the next", "[modes]") {
-    const Daemon daemon(sharing_hls());
+    const Daemon daemon(sharing_hls(",wait_ms=600000"));
     const std::uint32_t again = GENERATE(0U, UioUser::restart_bit);
     UioUser victim;
     victim.enable_interrupts();

@@ -9,6 +9,12 @@
 namespace devmap::test {
 namespace {
 
+#ifdef DEVMAP_SANITIZED
+constexpr int fork_count = 75; // Each is slow there, and it is the plain build that meets the race.
+#else
+constexpr int fork_count = 300;
+#endif
+
 /// One thread maps the device, unmaps it with `unmap`, and maps other memory in its place, while
 /// this one forks.
 void fork_beside(long (*unmap)(void*, std::size_t)) {
@@ -38,7 +44,7 @@ void fork_beside(long (*unmap)(void*, std::size_t)) {
         return has_others && *kept == 5 ? 0 : 1;
     };
     int failure = 0;
-    for (int i = 0; i < 300 && failure == 0; ++i)
+    for (int i = 0; i < fork_count && failure == 0; ++i)
         failure = in_child(all_is_there);
     is_done = true;
     churner.join();
