@@ -204,16 +204,13 @@ void Call::check_sent(int error) {
 
 /// Returns EINTR if a signal came first, and otherwise 0.
 int Call::wait_for_reply() {
-    const auto give_up = [](void* call) {
-        static_cast<Call*>(call)->is_broken_ = true;
-        static_cast<Call*>(call)->end();
-    };
-    long result = 0;
-    pthread_cleanup_push(give_up, this);
-    result = cancellably([this] {
+    const auto peek = [this] {
         return os::system_call(SYS_recvfrom, socket_, nullptr, 0, MSG_PEEK, nullptr, nullptr);
+    };
+    const long result = cancellably(peek, [this] {
+        is_broken_ = true;
+        end();
     });
-    pthread_cleanup_pop(0);
     return result == -EINTR ? EINTR : 0;
 }
 

@@ -64,10 +64,11 @@ timespec to_timespec(Time time) {
 /// Directly, since the next ppoll may be that of our other library.
 long wait_in_kernel(std::span<pollfd> waits, Time limit, const sigset_t* mask) {
     timespec timeout = to_timespec(limit);
-    return cancellably([&] {
+    const auto wait = [&] {
         return os::system_call(SYS_ppoll, waits.data(), waits.size(),
                                limit != Time::max() ? &timeout : nullptr, mask, sizeof(SignalBits));
-    });
+    };
+    return cancellably(wait, [] {});
 }
 
 /// Takes the kernel's answers for the other descriptors, and counts all that are ready.
