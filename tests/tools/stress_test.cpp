@@ -42,23 +42,26 @@ pid_t daemon_of(const Command& command) {
 }
 
 TEST_CASE("stress runs clean with 32 clients, and does all that it claims",
-          "[modes][timeout=120]") {
-    const Finished finished =
-        run(stress({"--clients", "32", "--seconds", mode() == Mode::uffd ? "20" : "5"}));
-    INFO(finished.out.substr(finished.out.rfind('\n', finished.out.size() - 2) + 1));
-    CHECK(contains(finished.out, "PASSED with seed"));
-    CHECK(finished.exit_code == 0);
-    CHECK_FALSE(contains(finished.err, "Sanitizer"));
-    CHECK_FALSE(contains(finished.err, "runtime error"));
-    for (const char* name :
-         {"reads checked",  "stores",       "threads started", "whole unmaps",
-          "partial unmaps", "mremaps",      "driver remaps",   "mprotects",
-          "forks",          "execs",        "exits",           "SIGKILLs",
-          "SIGSTOPs",       "advice calls", "cancellations",   "timer callbacks",
-          "raw unmaps",     "shortages",    "waits",           "context switches"}) {
-        CAPTURE(name);
-        CHECK(count_of(finished.out, name) > 0);
+          "[modes][timeout=300]") {
+    Words unseen{"reads checked",  "stores",       "threads started", "whole unmaps",
+                 "partial unmaps", "mremaps",      "driver remaps",   "mprotects",
+                 "forks",          "execs",        "exits",           "SIGKILLs",
+                 "SIGSTOPs",       "advice calls", "cancellations",   "timer callbacks",
+                 "raw unmaps",     "shortages",    "waits",           "context switches"};
+    // On a busy machine one run may not get to the rarest actions. Every run must be clean.
+    for (int runs = 0; runs < 8 && !unseen.empty(); ++runs) {
+        const Finished finished =
+            run(stress({"--clients", "32", "--seconds", mode() == Mode::uffd ? "20" : "5"}));
+        INFO(finished.out.substr(finished.out.rfind('\n', finished.out.size() - 2) + 1));
+        REQUIRE(contains(finished.out, "PASSED with seed"));
+        CHECK(finished.exit_code == 0);
+        CHECK_FALSE(contains(finished.err, "Sanitizer"));
+        CHECK_FALSE(contains(finished.err, "runtime error"));
+        std::erase_if(unseen,
+                      [&](const std::string& name) { return count_of(finished.out, name) > 0; });
     }
+    CAPTURE(unseen);
+    CHECK(unseen.empty());
 }
 
 TEST_CASE("time in which the machine stood still is not held against anyone") {
