@@ -29,6 +29,8 @@ fbsim_driver = shared_module(
   'driver/mode.c',
   'driver/module.c',
   'driver/queue.c',
+  'driver/settings.c',
+  'driver/statistics.c',
   name_prefix: '',
   # The DDI fixes the entry points' signatures.
   c_args: '-Wno-unused-parameter',

@@ -55,6 +55,7 @@ devmap_tool = executable(
   'devmap/run/run.cpp',
   'devmap/screenshot/screenshot.cpp',
   'devmap/shared/node.cpp',
+  'devmap/shared/picture.cpp',
   'devmap/shared/private_daemon.cpp',
   'devmap/shared/screen.cpp',
   'devmap/shared/terminal.cpp',

@@ -77,6 +77,7 @@ int fbsim_cmap_put(fbsim_t* sc, void* arg, int flags) {
     mutex_enter(&sc->display_lock);
     for (int i = 0; i < request.channels; i++)
         memcpy(&sc->cmap[i][request.start], entries[i], request.size);
+    fbsim_publish_status(sc);
     mutex_exit(&sc->display_lock);
     return 0;
 }

@@ -6,28 +6,34 @@
 #include "fbsim_impl.h"
 
 #define FRAME_NSEC (1000000000 / 60)
+/* A reader that is stopped in mid-copy keeps its frame in our memory. */
+#define MAX_FRAMES_IN_TRANSIT 4
 
 /* Rewrites every status register that the display owns, since clients can scribble on them. */
-static void publish_status(fbsim_t* sc) {
+void fbsim_publish_status(fbsim_t* sc) {
     volatile struct fbsim_status* status = &sc->regs->status;
     status->magic = FBSIM_MAGIC;
     status->version = FBSIM_VERSION;
-    status->memory_size = (uint32_t)sc->video.size;
+    status->memory_size = (uint32_t)sc->panel.memory_size;
     status->width = sc->mode.xres;
     status->height = sc->mode.yres;
     status->virtual_width = sc->mode.xres_virtual;
     status->virtual_height = sc->mode.yres_virtual;
     status->depth = sc->mode.bits_per_pixel;
-    status->pitch = fbsim_pitch(&sc->mode);
+    status->pitch = fbsim_pitch(&sc->panel, &sc->mode);
     status->pan_x = sc->mode.xoffset;
     status->pan_y = sc->mode.yoffset;
     status->blank = sc->blank;
     __atomic_store_n(&status->mode_changes, sc->mode_changes, __ATOMIC_RELEASE);
+    sc->display_serial = MAX(sc->display_serial + 1, 1);
+    __atomic_store_n((uint32_t*)(sc->control.base + FBSIM_DISPLAY_SERIAL_OFFSET),
+                     sc->display_serial, __ATOMIC_SEQ_CST);
 }
 
 static void apply_mode(fbsim_t* sc, const struct fb_var_screeninfo* mode) {
     const struct fbsim_geometry geometry = {mode->xres_virtual, mode->yres_virtual,
-                                            mode->bits_per_pixel, fbsim_pitch(mode)};
+                                            mode->bits_per_pixel, fbsim_pitch(&sc->panel, mode),
+                                            fbsim_format_of(&sc->panel, mode)->is_high_bit_first};
     mutex_enter(&sc->display_lock);
     devmap_model_pause(sc->model);
     sc->geometry = geometry;
@@ -35,7 +41,7 @@ static void apply_mode(fbsim_t* sc, const struct fb_var_screeninfo* mode) {
     sc->mode = *mode;
     sc->mode.activate = FB_ACTIVATE_NOW;
     sc->mode_changes++;
-    publish_status(sc);
+    fbsim_publish_status(sc);
     mutex_exit(&sc->display_lock);
 }
 
@@ -55,12 +61,14 @@ static int get_fixed_info(fbsim_t* sc, void* arg, int flags) {
     struct fb_fix_screeninfo info;
     memset(&info, 0, sizeof info); /* its padding too */
     memcpy(info.id, "fbsim", sizeof "fbsim");
-    info.smem_len = (uint32_t)sc->video.size;
+    info.smem_len = (uint32_t)sc->panel.memory_size;
     info.type = FB_TYPE_PACKED_PIXELS;
-    info.visual = mode.bits_per_pixel == 8 ? FB_VISUAL_PSEUDOCOLOR : FB_VISUAL_TRUECOLOR;
+    info.visual = mode.bits_per_pixel == 1   ? FB_VISUAL_MONO10
+                  : mode.bits_per_pixel == 8 ? FB_VISUAL_PSEUDOCOLOR
+                                             : FB_VISUAL_TRUECOLOR;
     info.xpanstep = 1;
     info.ypanstep = 1;
-    info.line_length = fbsim_pitch(&mode);
+    info.line_length = fbsim_pitch(&sc->panel, &mode);
     info.accel = FB_ACCEL_NONE;
     return copy_out(&info, arg, sizeof info, flags);
 }
@@ -77,7 +85,7 @@ static int put_mode(fbsim_t* sc, void* arg, int flags) {
     /* This asks to drop a mode from a list, and the card keeps none. */
     if (mode.activate & FB_ACTIVATE_INV_MODE)
         return 0;
-    int error = fbsim_round_mode(&mode, sc->video.size);
+    int error = fbsim_round_mode(&sc->panel, &mode);
     if (error == 0)
         error = copy_out(&mode, arg, sizeof mode, flags);
     if (error == 0 && (mode.activate & FB_ACTIVATE_MASK) == FB_ACTIVATE_NOW) {
@@ -99,7 +107,7 @@ static int pan(fbsim_t* sc, const void* arg, int flags) {
     if (fits) {
         sc->mode.xoffset = wanted.xoffset;
         sc->mode.yoffset = wanted.yoffset;
-        publish_status(sc);
+        fbsim_publish_status(sc);
     }
     mutex_exit(&sc->display_lock);
     return fits ? 0 : EINVAL;
@@ -110,7 +118,7 @@ static int blank(fbsim_t* sc, uintptr_t level) {
         return EINVAL;
     mutex_enter(&sc->display_lock);
     sc->blank = (uint32_t)level;
-    publish_status(sc);
+    fbsim_publish_status(sc);
     mutex_exit(&sc->display_lock);
     return 0;
 }
@@ -145,6 +153,31 @@ static int wait_for_vsync(fbsim_t* sc, const void* arg, int flags) {
     return error;
 }
 
+static int copy_frame(fbsim_t* sc, void* arg, int flags) {
+    struct fbsim_frame frame;
+    if (ddi_copyin(arg, &frame, sizeof frame, flags) != 0)
+        return EFAULT;
+
+    mutex_enter(&sc->display_lock);
+    frame.mode = sc->mode;
+    frame.pitch = fbsim_pitch(&sc->panel, &sc->mode);
+    const size_t size = (size_t)frame.pitch * frame.mode.yres;
+    const bool has_turn = sc->frames_in_transit < MAX_FRAMES_IN_TRANSIT;
+    void* rows = has_turn && size <= frame.room ? kmem_alloc(size, KM_NOSLEEP) : NULL;
+    if (rows != NULL) {
+        memcpy(rows, sc->video.base + (size_t)frame.pitch * frame.mode.yoffset, size);
+        sc->frames_in_transit++;
+    }
+    mutex_exit(&sc->display_lock);
+    if (rows == NULL)
+        return size > frame.room ? ERANGE : EBUSY;
+
+    const int error = copy_out(rows, frame.rows, size, flags);
+    kmem_free(rows, size);
+    atomic_dec_uint(&sc->frames_in_transit);
+    return error != 0 ? error : copy_out(&frame, arg, sizeof frame, flags);
+}
+
 int fbsim_ioctl(dev_t dev, int cmd, intptr_t arg, int flags, cred_t* cred, int* result) {
     fbsim_t* sc = fbsim_of(dev);
     switch ((uint32_t)cmd) {
@@ -167,6 +200,8 @@ int fbsim_ioctl(dev_t dev, int cmd, intptr_t arg, int flags, cred_t* cred, int* 
         return get_vblank(sc, (void*)arg, flags);
     case FBIO_WAITFORVSYNC:
         return wait_for_vsync(sc, (void*)arg, flags);
+    case (uint32_t)FBSIM_COPY_FRAME:
+        return copy_frame(sc, (void*)arg, flags);
     default:
         return ENOTTY;
     }
@@ -176,7 +211,7 @@ int fbsim_ioctl(dev_t dev, int cmd, intptr_t arg, int flags, cred_t* cred, int* 
 static int transfer(fbsim_t* sc, struct uio* uio, enum uio_rw direction) {
     const size_t offset = (size_t)uio->uio_loffset;
     const size_t wanted = (size_t)uio->uio_resid;
-    const size_t room = sc->video.size - offset;
+    const size_t room = sc->panel.memory_size - offset;
     const int error = fbsim_sync(sc);
     if (error != 0)
         return error;
@@ -185,15 +220,15 @@ static int transfer(fbsim_t* sc, struct uio* uio, enum uio_rw direction) {
 
 int fbsim_read(dev_t dev, struct uio* uio, cred_t* cred) {
     fbsim_t* sc = fbsim_of(dev);
-    return (uint64_t)uio->uio_loffset < sc->video.size ? transfer(sc, uio, UIO_READ) : 0;
+    return (uint64_t)uio->uio_loffset < sc->panel.memory_size ? transfer(sc, uio, UIO_READ) : 0;
 }
 
 int fbsim_write(dev_t dev, struct uio* uio, cred_t* cred) {
     fbsim_t* sc = fbsim_of(dev);
     const uint64_t offset = (uint64_t)uio->uio_loffset;
-    if (offset > sc->video.size)
+    if (offset > sc->panel.memory_size)
         return EFBIG;
-    if (offset == sc->video.size && uio->uio_resid > 0)
+    if (offset == sc->panel.memory_size && uio->uio_resid > 0)
         return ENOSPC;
     return transfer(sc, uio, UIO_WRITE);
 }

@@ -36,12 +36,29 @@
 #include <linux/fb.h>
 
 #include "card.h"
+#include "tool_interface.h"
 
 #define FBSIM_CMAP_ENTRIES 256
 #define FBSIM_CMAP_CHANNELS 4 /* red, green, blue, transparency */
 
 typedef struct fbsim_ctx fbsim_ctx_t;
 typedef struct fbsim_queue fbsim_queue_t;
+
+/* How a pixel is stored. */
+typedef struct {
+    const char* name;
+    uint32_t depth;
+    struct fb_bitfield red, green, blue, transp; /* offset, length */
+    bool is_high_bit_first;
+} fbsim_format_t;
+
+/* What no mode can change. A member that is 0 or NULL is left to the mode. */
+typedef struct {
+    const fbsim_format_t* format;
+    uint32_t stride;
+    uint32_t width_mm, height_mm;
+    size_t memory_size; /* need not be whole pages */
+} fbsim_panel_t;
 
 /* A register set, as the driver has it mapped. */
 typedef struct {
@@ -60,7 +77,12 @@ typedef struct {
 } fbsim_stats_t;
 
 typedef struct {
+    kstat_named_t width, height, virtual_width, virtual_height, format, stride, pan_x, pan_y, blank;
+} fbsim_screen_stats_t;
+
+typedef struct {
     dev_info_t* dip;
+    fbsim_panel_t panel;
     clock_t hold_us;
     bool switching; /* false shows what happens without save and restore */
     fbsim_stats_t stats;
@@ -97,16 +119,28 @@ typedef struct {
     hrtime_t first_vsync;
     struct fb_var_screeninfo mode;
     uint32_t mode_changes;
+    uint32_t display_serial;
     uint32_t blank;
+    uint_t frames_in_transit; /* copies that FBSIM_COPY_FRAME is handing over */
+    fbsim_screen_stats_t screen_stats;
+    kstat_t* screen_kstat;
     uint16_t cmap[FBSIM_CMAP_CHANNELS][FBSIM_CMAP_ENTRIES];
 } fbsim_t;
 
 /* module.c */
 fbsim_t* fbsim_of(dev_t dev);
 
+/* settings.c */
+/* Reads the properties into `sc` and the first mode. Returns false after logging what is wrong. */
+bool fbsim_configure(fbsim_t* sc, struct fb_var_screeninfo* mode);
+
+/* statistics.c */
+void fbsim_statistics_init(fbsim_t* sc);
+void fbsim_statistics_fini(fbsim_t* sc);
+
 /* hardware.c */
 extern ddi_device_acc_attr_t fbsim_access_attributes;
-int fbsim_hardware_init(fbsim_t* sc, size_t memory_size);
+int fbsim_hardware_init(fbsim_t* sc);
 void fbsim_hardware_fini(fbsim_t* sc);
 
 /* queue.c */
@@ -142,12 +176,22 @@ bool fbsim_contexts_init(fbsim_t* sc);
 void fbsim_contexts_fini(fbsim_t* sc);
 
 /* mode.c */
-int fbsim_round_mode(struct fb_var_screeninfo* mode, size_t memory_size);
-uint32_t fbsim_pitch(const struct fb_var_screeninfo* mode);
+/* NULL if there is none of that name. */
+const fbsim_format_t* fbsim_find_format(const char* name);
+/* NULL if the panel has no format as deep as the mode asks for. */
+const fbsim_format_t* fbsim_format_of(const fbsim_panel_t* panel,
+                                      const struct fb_var_screeninfo* mode);
+uint64_t fbsim_row_size(const struct fb_var_screeninfo* mode);
+uint32_t fbsim_pitch(const fbsim_panel_t* panel, const struct fb_var_screeninfo* mode);
+/* Rounds a request up to a mode that the card can show. Returns 0, or the errno that Linux would.
+ */
+int fbsim_round_mode(const fbsim_panel_t* panel, struct fb_var_screeninfo* mode);
 
 /* display.c */
 void fbsim_display_init(fbsim_t* sc, const struct fb_var_screeninfo* mode);
 void fbsim_display_fini(fbsim_t* sc);
+/* Call it after each change of what is shown, with display_lock held. */
+void fbsim_publish_status(fbsim_t* sc);
 int fbsim_ioctl(dev_t dev, int cmd, intptr_t arg, int flags, cred_t* cred, int* result);
 int fbsim_read(dev_t dev, struct uio* uio, cred_t* cred);
 int fbsim_write(dev_t dev, struct uio* uio, cred_t* cred);

@@ -46,8 +46,8 @@ static bool add_register_set(fbsim_t* sc, fbsim_regset_t* set, size_t size) {
                               &set->access) == DDI_SUCCESS;
 }
 
-static bool build_card(fbsim_t* sc, size_t memory_size) {
-    if (!add_register_set(sc, &sc->video, memory_size) ||
+static bool build_card(fbsim_t* sc) {
+    if (!add_register_set(sc, &sc->video, ptob(btopr(sc->panel.memory_size))) ||
         !add_register_set(sc, &sc->control, ptob(btopr(sizeof(struct fbsim)))))
         return false;
     sc->regs = (struct fbsim*)sc->control.base;
@@ -60,12 +60,12 @@ static bool build_card(fbsim_t* sc, size_t memory_size) {
     return sc->model != NULL;
 }
 
-int fbsim_hardware_init(fbsim_t* sc, size_t memory_size) {
+int fbsim_hardware_init(fbsim_t* sc) {
     fbsim_queues_init(sc);
-    if (build_card(sc, memory_size))
+    if (build_card(sc))
         return DDI_SUCCESS;
     cmn_err(CE_WARN, "no memory or no thread for a card with %zu bytes of video memory",
-            memory_size);
+            sc->panel.memory_size);
     fbsim_hardware_fini(sc);
     return DDI_FAILURE;
 }

@@ -3,22 +3,50 @@
 
 #define MIN_SIZE 8
 
-static const struct {
-    uint32_t depth;
-    struct fb_bitfield red, green, blue; /* offset, length */
-} formats[] = {
-    {8, {0, 8}, {0, 8}, {0, 8}},
-    {16, {11, 5}, {5, 6}, {0, 5}},
-    {24, {16, 8}, {8, 8}, {0, 8}},
-    {32, {16, 8}, {8, 8}, {0, 8}},
+/*
+ * The names are DRM's, but for `mono`, which is what Linux's one-bit frame buffers have. A card
+ * with no format of its own takes the first that is deep enough.
+ */
+static const fbsim_format_t formats[] = {
+    {"c8", 8, {0, 8}, {0, 8}, {0, 8}},
+    {"rgb565", 16, {11, 5}, {5, 6}, {0, 5}},
+    {"rgb888", 24, {16, 8}, {8, 8}, {0, 8}},
+    {"xrgb8888", 32, {16, 8}, {8, 8}, {0, 8}},
+    {"bgr565", 16, {0, 5}, {5, 6}, {11, 5}},
+    {"bgr888", 24, {0, 8}, {8, 8}, {16, 8}},
+    {"xbgr8888", 32, {0, 8}, {8, 8}, {16, 8}},
+    {"argb8888", 32, {16, 8}, {8, 8}, {0, 8}, {24, 8}},
+    {"mono", 1, {0, 1}, {0, 1}, {0, 1}},
+    {"r1", 1, {0, 1}, {0, 1}, {0, 1}, .is_high_bit_first = true},
 };
 
-static uint64_t pitch_of(uint64_t width, uint32_t depth) {
-    return (width * depth + 31) / 32 * sizeof(uint32_t);
+const fbsim_format_t* fbsim_find_format(const char* name) {
+    for (size_t i = 0; i < ARRAY_SIZE(formats); i++)
+        if (strcasecmp(formats[i].name, name) == 0)
+            return &formats[i];
+    return NULL;
 }
 
-uint32_t fbsim_pitch(const struct fb_var_screeninfo* mode) {
-    return (uint32_t)pitch_of(mode->xres_virtual, mode->bits_per_pixel);
+const fbsim_format_t* fbsim_format_of(const fbsim_panel_t* panel,
+                                      const struct fb_var_screeninfo* mode) {
+    if (panel->format != NULL)
+        return panel->format->depth >= mode->bits_per_pixel ? panel->format : NULL;
+    for (size_t i = 0; i < ARRAY_SIZE(formats); i++)
+        if (formats[i].depth >= mode->bits_per_pixel)
+            return &formats[i];
+    return NULL;
+}
+
+uint64_t fbsim_row_size(const struct fb_var_screeninfo* mode) {
+    return ((uint64_t)mode->xres_virtual * mode->bits_per_pixel + 7) / 8;
+}
+
+static uint64_t pitch_of(const fbsim_panel_t* panel, const struct fb_var_screeninfo* mode) {
+    return panel->stride != 0 ? panel->stride : P2ROUNDUP(fbsim_row_size(mode), sizeof(uint32_t));
+}
+
+uint32_t fbsim_pitch(const fbsim_panel_t* panel, const struct fb_var_screeninfo* mode) {
+    return (uint32_t)pitch_of(panel, mode);
 }
 
 /* Grows a virtual size to hold the visible window. Returns false if that overflows. */
@@ -30,33 +58,37 @@ static bool hold_window(uint32_t* virtual_size, uint32_t offset, uint32_t size) 
     return true;
 }
 
-/* Rounds a request up to a mode that the card can show. Returns 0, or the errno that Linux would.
- */
-int fbsim_round_mode(struct fb_var_screeninfo* mode, size_t memory_size) {
-    if (mode->xres < MIN_SIZE || mode->yres < MIN_SIZE || mode->bits_per_pixel > 32 ||
+int fbsim_round_mode(const fbsim_panel_t* panel, struct fb_var_screeninfo* mode) {
+    const fbsim_format_t* format = fbsim_format_of(panel, mode);
+    if (format == NULL || mode->xres < MIN_SIZE || mode->yres < MIN_SIZE ||
         !hold_window(&mode->xres_virtual, mode->xoffset, mode->xres) ||
         !hold_window(&mode->yres_virtual, mode->yoffset, mode->yres) ||
         (uint64_t)mode->xres_virtual * mode->yres_virtual > UINT32_MAX)
         return EINVAL;
 
-    size_t format = 0;
-    while (formats[format].depth < mode->bits_per_pixel)
-        format++;
-    mode->bits_per_pixel = formats[format].depth;
-    mode->red = formats[format].red;
-    mode->green = formats[format].green;
-    mode->blue = formats[format].blue;
-    mode->transp = (struct fb_bitfield){0};
+    mode->bits_per_pixel = format->depth;
+    mode->red = format->red;
+    mode->green = format->green;
+    mode->blue = format->blue;
+    mode->transp = format->transp;
+    mode->nonstd = format->is_high_bit_first ? FB_NONSTD_REV_PIX_IN_B : 0;
+    if (panel->width_mm != 0) {
+        mode->width = panel->width_mm;
+        mode->height = panel->height_mm;
+    }
 
     /* Timings stay as they were asked for: X refuses a mode that comes back with others. */
     mode->grayscale = 0;
-    mode->nonstd = 0;
     mode->rotate = FB_ROTATE_UR;
     mode->colorspace = 0;
     mode->vmode &= FB_VMODE_MASK;
     memset(mode->reserved, 0, sizeof mode->reserved);
 
-    if (pitch_of(mode->xres_virtual, mode->bits_per_pixel) * mode->yres_virtual > memory_size)
+    const uint64_t pitch = pitch_of(panel, mode);
+    const uint32_t alignment = format->depth == 16 || format->depth == 32 ? format->depth / 8 : 1;
+    if (pitch < fbsim_row_size(mode) || pitch % alignment != 0)
+        return EINVAL;
+    if (pitch * mode->yres_virtual > panel->memory_size)
         return ENOMEM;
     return mode->xres_virtual <= FBSIM_MAX_WIDTH ? 0 : EINVAL;
 }

@@ -1,86 +1,16 @@
 /* Loading, attaching and the table of entry points. */
 #include "fbsim_impl.h"
 
-#include <devmap/properties.h>
 #include <sys/modctl.h>
 #include <sys/open.h>
 #include <sys/stat.h>
 
 #include <stdio.h>
 
-#define MIB ((size_t)1 << 20)
-#define DEFAULT_MEMORY_MIB 16 /* two frames of 1920x1080 */
-#define MAX_MEMORY_MIB 1024   /* where the registers begin */
-#define MAX_HOLD_US 60000000
-
-const struct devmap_property devmap_driver_properties[] = {
-    {"width", "N", "Pixels across, in the first mode (default 1024)"},
-    {"height", "N", "Pixels down (default 768)"},
-    {"depth", "N", "Bits per pixel: 8, 16, 24 or 32 (default 32)"},
-    {"memory_mib", "N", "Video memory (default 16, or enough for two frames)"},
-    {"hold_us", "N", "Microseconds for which an owner keeps the device (default 1000)"},
-    {"switching", "0|1", "With 0, no context is saved or restored (default 1)"},
-    {""},
-};
-
 static void* fbsim_instances;
 
 fbsim_t* fbsim_of(dev_t dev) {
     return ddi_get_soft_state(fbsim_instances, (int)getminor(dev));
-}
-
-/* Reads a property into *value, which holds its default. Returns false if it is out of range. */
-static bool get_property(dev_info_t* dip, char* name, int least, int most, int* value) {
-    const bool given = ddi_prop_exists(DDI_DEV_T_ANY, dip, DDI_PROP_DONTPASS, name);
-    if (given)
-        *value = ddi_prop_get_int(DDI_DEV_T_ANY, dip, DDI_PROP_DONTPASS, name, least - 1);
-    if (*value >= least && *value <= most)
-        return true;
-    cmn_err(CE_WARN, "%s must be a number from %d to %d", name, least, most);
-    return false;
-}
-
-static bool configure(fbsim_t* sc, struct fb_var_screeninfo* mode, size_t* memory_size) {
-    int width = 1024, height = 768, depth = 32, hold_us = 1000, switching = 1;
-    if (!get_property(sc->dip, "width", 8, FBSIM_MAX_WIDTH, &width) ||
-        !get_property(sc->dip, "height", 8, FBSIM_MAX_WIDTH, &height) ||
-        !get_property(sc->dip, "depth", 8, 32, &depth) ||
-        !get_property(sc->dip, "hold_us", 0, MAX_HOLD_US, &hold_us) ||
-        !get_property(sc->dip, "switching", 0, 1, &switching))
-        return false;
-
-    const size_t two_frames = (size_t)width * height * sizeof(uint32_t) * 2;
-    int memory_mib = DEFAULT_MEMORY_MIB;
-    while (memory_mib * MIB < two_frames && memory_mib < MAX_MEMORY_MIB)
-        memory_mib *= 2;
-    if (!get_property(sc->dip, "memory_mib", 1, MAX_MEMORY_MIB, &memory_mib))
-        return false;
-
-    sc->hold_us = hold_us;
-    sc->switching = switching;
-    *memory_size = memory_mib * MIB;
-    /* All ones is how Linux says that the picture's size in millimetres is unknown. */
-    *mode = (struct fb_var_screeninfo){
-        .xres = width, .yres = height, .bits_per_pixel = depth, .width = ~0u, .height = ~0u};
-    if (fbsim_round_mode(mode, *memory_size) == 0)
-        return true;
-    cmn_err(CE_WARN, "%dx%d at depth %d does not fit in %d MiB; raise memory_mib", width, height,
-            depth, memory_mib);
-    return false;
-}
-
-static void publish_stats(fbsim_t* sc, int instance) {
-    kstat_named_init(&sc->stats.switches, "switches", KSTAT_DATA_UINT64);
-    kstat_named_init(&sc->stats.waits, "waits", KSTAT_DATA_UINT64);
-    kstat_named_init(&sc->stats.stalls, "stalls", KSTAT_DATA_UINT64);
-    kstat_named_init(&sc->stats.wakeups, "wakeups", KSTAT_DATA_UINT64);
-    kstat_named_init(&sc->stats.contexts, "contexts", KSTAT_DATA_UINT64);
-    sc->kstat = kstat_create("fbsim", instance, "card", "controller", KSTAT_TYPE_NAMED,
-                             sizeof sc->stats / sizeof(kstat_named_t), KSTAT_FLAG_VIRTUAL);
-    if (sc->kstat != NULL) {
-        sc->kstat->ks_data = &sc->stats;
-        kstat_install(sc->kstat);
-    }
 }
 
 static int fbsim_detach(dev_info_t* dip, ddi_detach_cmd_t cmd) {
@@ -89,8 +19,7 @@ static int fbsim_detach(dev_info_t* dip, ddi_detach_cmd_t cmd) {
     const int instance = ddi_get_instance(dip);
     fbsim_t* sc = ddi_get_soft_state(fbsim_instances, instance);
     ddi_remove_minor_node(dip, NULL);
-    if (sc->kstat != NULL)
-        kstat_delete(sc->kstat);
+    fbsim_statistics_fini(sc);
     fbsim_display_fini(sc);
     fbsim_contexts_fini(sc);
     fbsim_hardware_fini(sc);
@@ -106,9 +35,7 @@ static int fbsim_attach(dev_info_t* dip, ddi_attach_cmd_t cmd) {
     sc->dip = dip;
 
     struct fb_var_screeninfo mode;
-    size_t memory_size;
-    if (!configure(sc, &mode, &memory_size) ||
-        fbsim_hardware_init(sc, memory_size) != DDI_SUCCESS) {
+    if (!fbsim_configure(sc, &mode) || fbsim_hardware_init(sc) != DDI_SUCCESS) {
         ddi_soft_state_free(fbsim_instances, instance);
         return DDI_FAILURE;
     }
@@ -118,7 +45,7 @@ static int fbsim_attach(dev_info_t* dip, ddi_attach_cmd_t cmd) {
         return DDI_FAILURE;
     }
     fbsim_display_init(sc, &mode);
-    publish_stats(sc, instance);
+    fbsim_statistics_init(sc);
 
     char name[16];
     snprintf(name, sizeof name, "fb%d", instance);

@@ -37,7 +37,8 @@ public:
         screen_.width = geometry.width;
         screen_.height = geometry.height;
         screen_.pitch = geometry.pitch;
-        screen_.pixel_size = static_cast<int>(geometry.depth / 8);
+        screen_.depth = static_cast<int>(geometry.depth);
+        screen_.is_high_bit_first = geometry.is_high_bit_first;
     }
 
     void move_context(volatile fbsim_context* context) { context_ = context; }

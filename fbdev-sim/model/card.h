@@ -18,9 +18,13 @@ extern "C" {
 
 typedef struct fbsim_card fbsim_card_t;
 
-/* The shape of the virtual screen. `depth` is 8, 16, 24 or 32, and `pitch` a multiple of 4. */
+/*
+ * The shape of the virtual screen. `depth` is 1, 8, 16, 24 or 32. At 16 and 32, `pitch` is a whole
+ * number of pixels.
+ */
 struct fbsim_geometry {
     uint32_t width, height, depth, pitch;
+    bool is_high_bit_first; /* which end of a byte is its leftmost pixel, at depth 1 */
 };
 
 /* The card stops only between rows, so their length is what bounds a step. */

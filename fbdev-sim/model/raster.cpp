@@ -1,10 +1,12 @@
-// pixman does the plain fills and copies. It has no raster operations, lines or 24-bit fills.
+// pixman does the plain fills and copies. It has no raster operations or lines, and takes only
+// some depths and pitches.
 #include "raster.h"
 
 #include <pixman.h>
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <cstdlib>
 #include <cstring>
 #include <type_traits>
@@ -19,21 +21,24 @@ constexpr std::int64_t copied_pixel_cost = 2;
 constexpr std::int64_t mixed_pixel_cost = 6;
 constexpr std::int64_t line_pixel_cost = 32;
 
-/// Access to pixels of `Size` bytes. Three-byte pixels have their low byte first.
+/// Access to the pixels of a row, each of `Size` bytes. Three-byte pixels have their low byte
+/// first.
 template <int Size>
-struct Pixels {
-    static constexpr std::int64_t size = Size;
+struct WholeBytes {
     using Word = std::conditional_t<Size == 1, std::uint8_t,
                                     std::conditional_t<Size == 2, std::uint16_t, std::uint32_t>>;
 
-    static std::uint32_t load(const std::uint8_t* at) {
+    static std::uint32_t load(const std::uint8_t* row, std::int64_t x) {
+        const std::uint8_t* at = row + x * Size;
         if constexpr (Size == 3)
             return at[0] | at[1] << 8 | at[2] << 16;
         else
             return *reinterpret_cast<const Word*>(at);
     }
 
-    static void store(std::uint8_t* at, std::uint32_t value) {
+    static void mix(std::uint8_t* row, std::int64_t x, const Mixer& mixer, std::uint32_t source) {
+        const std::uint32_t value = mixer.mix(source, load(row, x));
+        std::uint8_t* at = row + x * Size;
         if constexpr (Size == 3) {
             at[0] = static_cast<std::uint8_t>(value);
             at[1] = static_cast<std::uint8_t>(value >> 8);
@@ -42,24 +47,40 @@ struct Pixels {
             *reinterpret_cast<Word*>(at) = static_cast<Word>(value);
         }
     }
+};
 
-    static void mix(std::uint8_t* at, const Mixer& mixer, std::uint32_t source) {
-        store(at, mixer.mix(source, load(at)));
+/// The same for pixels of one bit.
+struct SingleBits {
+    bool is_high_bit_first;
+
+    std::int64_t shift(std::int64_t x) const { return is_high_bit_first ? 7 - x % 8 : x % 8; }
+
+    std::uint32_t load(const std::uint8_t* row, std::int64_t x) const {
+        return row[x / 8] >> shift(x) & 1;
+    }
+
+    /// A client may be storing to the byte's other pixels, so only this one's bit is written.
+    void mix(std::uint8_t* row, std::int64_t x, const Mixer& mixer, std::uint32_t source) const {
+        const std::uint32_t old = load(row, x);
+        if (((mixer.mix(source, old) ^ old) & 1) != 0)
+            std::atomic_ref(row[x / 8]).fetch_xor(1 << shift(x), std::memory_order_relaxed);
     }
 };
 
-/// Chooses the pixel size once, outside the loops in `draw`.
+/// Chooses the kind of pixel once, outside the loops in `draw`.
 template <typename Draw>
 void with_pixels(const Surface& surface, const Draw& draw) {
-    switch (surface.pixel_size) {
+    switch (surface.depth) {
     case 1:
-        return draw(Pixels<1>());
-    case 2:
-        return draw(Pixels<2>());
-    case 3:
-        return draw(Pixels<3>());
+        return draw(SingleBits{surface.is_high_bit_first});
+    case 8:
+        return draw(WholeBytes<1>());
+    case 16:
+        return draw(WholeBytes<2>());
+    case 24:
+        return draw(WholeBytes<3>());
     default:
-        return draw(Pixels<4>());
+        return draw(WholeBytes<4>());
     }
 }
 
@@ -71,10 +92,10 @@ void mix_area(const Surface& surface, Box area, Mixer mixer, Source source, Cove
         const auto [left, top, right, bottom] = area;
         const Mixer local_mixer = mixer;
         for (std::int64_t y = top; y < bottom; ++y) {
-            std::uint8_t* at = surface.at(left, y);
-            for (std::int64_t x = left; x < right; ++x, at += pixels.size)
+            std::uint8_t* row = surface.row(y);
+            for (std::int64_t x = left; x < right; ++x)
                 if (covers(x, y))
-                    pixels.mix(at, local_mixer, source(x, y));
+                    pixels.mix(row, x, local_mixer, source(x, y));
         }
     });
 }
@@ -139,6 +160,10 @@ struct Axis {
     std::int64_t first_visible, last_visible; ///< In steps from the start.
 };
 
+bool suits_pixman(const Surface& surface) {
+    return surface.depth != 1 && surface.depth != 24 && surface.pitch % 4 == 0;
+}
+
 std::uint32_t* words(const Surface& surface) {
     return reinterpret_cast<std::uint32_t*>(surface.pixels);
 }
@@ -168,9 +193,10 @@ Pen::Pen(const Surface& surface, const fbsim_state& state)
                          {state.clip_left, state.clip_top, state.clip_right, state.clip_bottom})),
       origin_{state.origin_x, state.origin_y}, mixer_(state.rop, state.plane_mask),
       foreground_(state.foreground), background_(state.background) {
-    const std::uint32_t planes = UINT32_MAX >> (32 - 8 * surface.pixel_size);
-    fills_plainly_ = (mixer_.keep(foreground_) & planes) == 0;
-    copies_plainly_ = state.rop % 16 == FBSIM_ROP_COPY && (state.plane_mask & planes) == planes;
+    const std::uint32_t planes = UINT32_MAX >> (32 - surface.depth);
+    fills_plainly_ = (mixer_.keep(foreground_) & planes) == 0 && suits_pixman(surface);
+    copies_plainly_ = state.rop % 16 == FBSIM_ROP_COPY && (state.plane_mask & planes) == planes &&
+                      surface.depth != 1;
 }
 
 Box Pen::visible_part(Box box) const {
@@ -178,11 +204,11 @@ Box Pen::visible_part(Box box) const {
 }
 
 bool Pen::fill(Box box, Progress& progress) const {
-    const bool plain = fills_plainly_ && surface_.pixel_size != 3;
     const auto colour = [colour = foreground_](std::int64_t, std::int64_t) { return colour; };
     return draw_band(visible_part(box), Order::downwards,
-                     plain ? stored_pixel_cost : mixed_pixel_cost, progress, [&](Box band) {
-                         if (!plain || !fill_plainly(band))
+                     fills_plainly_ ? stored_pixel_cost : mixed_pixel_cost, progress,
+                     [&](Box band) {
+                         if (!fills_plainly_ || !fill_plainly(band))
                              mix_area(surface_, band, mixer_, colour, everywhere);
                      });
 }
@@ -190,12 +216,12 @@ bool Pen::fill(Box box, Progress& progress) const {
 bool Pen::fill_plainly(Box area) const {
     // For so few pixels, finding the right routine is most of pixman's work.
     constexpr std::int64_t four = 4;
-    if (surface_.pixel_size == 4 && area.width() >= four && area.width() <= 4 * four) {
+    if (surface_.depth == 32 && area.width() >= four && area.width() <= 4 * four) {
         const std::uint32_t pixel = mixer_.flip(foreground_);
         const std::array<std::uint32_t, four> pixels{pixel, pixel, pixel, pixel};
         const std::int64_t last = (area.width() - four) * 4;
         const std::int64_t pitch = surface_.pitch;
-        std::uint8_t* row = surface_.at(area.left, area.top);
+        std::uint8_t* row = surface_.row(area.top) + area.left * 4;
         for (std::int64_t rows = area.height(); rows > 0; --rows, row += pitch) {
             for (std::int64_t at = 0; at < last; at += sizeof pixels)
                 std::memcpy(row + at, pixels.data(), sizeof pixels);
@@ -203,7 +229,7 @@ bool Pen::fill_plainly(Box area) const {
         }
         return true;
     }
-    return pixman_fill(words(surface_), narrow(surface_.pitch / 4), 8 * surface_.pixel_size,
+    return pixman_fill(words(surface_), narrow(surface_.pitch / 4), surface_.depth,
                        narrow(area.left), narrow(area.top), narrow(area.width()),
                        narrow(area.height()), mixer_.flip(foreground_));
 }
@@ -231,7 +257,7 @@ bool Pen::line(Point from, Point to, Progress& progress) const {
     with_pixels(surface_, [&](auto pixels) {
         for (std::int64_t along = begin; along < end; ++along) {
             if (across >= minor.first_visible && across <= minor.last_visible)
-                pixels.mix(surface_.at(x.at(steep ? across : along), y.at(steep ? along : across)),
+                pixels.mix(surface_.row(y.at(steep ? along : across)), x.at(steep ? across : along),
                            mixer_, foreground_);
             error += rise;
             if (error >= run) {
@@ -254,12 +280,7 @@ bool Pen::copy(Box box, Point from, Progress& progress) const {
             return;
         for (std::int64_t row = 0; row < band.height(); ++row) {
             const std::int64_t y = order == Order::upwards ? band.bottom - 1 - row : band.top + row;
-            std::uint8_t* to = surface_.at(band.left, y);
-            const std::uint8_t* source = surface_.at(band.left - shift.x, y - shift.y);
-            if (copies_plainly_)
-                std::memmove(to, source, band.width() * surface_.pixel_size);
-            else
-                mix_copied_row(to, source, band.width());
+            copy_row({band.left, y}, {band.left - shift.x, y - shift.y}, band.width());
         }
     });
 }
@@ -267,19 +288,25 @@ bool Pen::copy(Box box, Point from, Progress& progress) const {
 bool Pen::copy_with_pixman(Box area, Point shift) const {
     const bool overlaps = std::abs(shift.x) < area.width() && std::abs(shift.y) < area.height();
     const int stride = narrow(surface_.pitch / 4);
-    const int depth = 8 * surface_.pixel_size;
-    return !overlaps &&
+    const int depth = surface_.depth;
+    return !overlaps && suits_pixman(surface_) &&
            pixman_blt(words(surface_), words(surface_), stride, stride, depth, depth,
                       narrow(area.left - shift.x), narrow(area.top - shift.y), narrow(area.left),
                       narrow(area.top), narrow(area.width()), narrow(area.height()));
 }
 
-void Pen::mix_copied_row(std::uint8_t* to, const std::uint8_t* from, std::int64_t width) const {
+void Pen::copy_row(Point to, Point from, std::int64_t width) const {
+    std::uint8_t* target = surface_.row(to.y);
+    const std::uint8_t* source = surface_.row(from.y);
+    if (copies_plainly_) {
+        const std::int64_t size = surface_.depth / 8;
+        std::memmove(target + to.x * size, source + from.x * size, width * size);
+        return;
+    }
     with_pixels(surface_, [=, mixer = mixer_](auto pixels) {
-        const std::int64_t stride = to > from ? -pixels.size : pixels.size;
-        std::int64_t offset = to > from ? (width - 1) * pixels.size : 0;
-        for (std::int64_t i = 0; i < width; ++i, offset += stride)
-            pixels.mix(to + offset, mixer, pixels.load(from + offset));
+        const std::int64_t step = to.x > from.x ? -1 : 1;
+        for (std::int64_t i = 0, x = step < 0 ? width - 1 : 0; i < width; ++i, x += step)
+            pixels.mix(target, to.x + x, mixer, pixels.load(source, from.x + x));
     });
 }
 

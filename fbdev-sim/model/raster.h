@@ -22,11 +22,10 @@ struct Box {
 struct Surface {
     std::uint8_t* pixels = nullptr;
     std::int64_t width = 0, height = 0, pitch = 0;
-    int pixel_size = 4;
+    int depth = 32;
+    bool is_high_bit_first = false; ///< Which end of a byte is its leftmost pixel, at depth 1.
 
-    std::uint8_t* at(std::int64_t x, std::int64_t y) const {
-        return pixels + y * pitch + x * pixel_size;
-    }
+    std::uint8_t* row(std::int64_t y) const { return pixels + y * pitch; }
 };
 
 // Work is counted in plain stores of one pixel, of which a processor does a few per nanosecond.
@@ -79,7 +78,7 @@ private:
     Box visible_part(Box box) const;
     bool fill_plainly(Box area) const;
     bool copy_with_pixman(Box area, Point shift) const;
-    void mix_copied_row(std::uint8_t* to, const std::uint8_t* from, std::int64_t width) const;
+    void copy_row(Point to, Point from, std::int64_t width) const;
 
     Surface surface_;
     Box clip_; ///< Within the surface.

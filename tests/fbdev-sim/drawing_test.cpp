@@ -9,8 +9,6 @@
 namespace devmap::test {
 namespace {
 
-constexpr std::uint32_t depths[] = {8, 16, 24, 32};
-
 /// A card and a reference that start from the same noise, and are given the same commands.
 class Pair {
 public:
@@ -72,7 +70,7 @@ public:
 
     /// Fresh noise on both sides.
     std::span<const std::uint8_t> scramble() {
-        const auto words = noise(bare.memory().size() / 4);
+        const auto words = noise(bare.memory().size() / 4 + 1);
         std::memcpy(bare.memory().data(), words.data(), bare.memory().size());
         return bare.memory();
     }
@@ -89,12 +87,19 @@ public:
 // Its width leaves padding at the end of a row at depths 8, 16 and 24.
 constexpr int small_width = 37, small_height = 23;
 
+/// Each depth as the card lays it out by default, and as a panel with an odd stride may.
+constexpr fbsim_geometry small_screens[] = {
+    geometry_of(small_width, small_height, 8),  geometry_of(small_width, small_height, 16),
+    geometry_of(small_width, small_height, 24), geometry_of(small_width, small_height, 32),
+    {small_width, small_height, 1, 5},          {small_width, small_height, 1, 8, true},
+    {small_width, small_height, 8, 37},         {small_width, small_height, 16, 74},
+    {small_width, small_height, 24, 113},       {small_width, small_height, 32, 192}};
+
 /// Has `draw` draw at random under every depth and operation, with and without a plane mask, a
 /// clip and an origin.
 template <typename Draw>
 void check_under_every_state(Draw draw) {
-    for (const std::uint32_t depth : depths) {
-        const fbsim_geometry geometry = geometry_of(small_width, small_height, depth);
+    for (const fbsim_geometry geometry : small_screens) {
         Pair pair(geometry);
         for (std::uint32_t rop = 0; rop < 16; ++rop) {
             for (int round = 0; round < 24; ++round) {
@@ -118,7 +123,7 @@ void check_under_every_state(Draw draw) {
                 pair.send_state();
                 draw(pair, pair.between(-10, small_width - 5), pair.between(-10, small_height - 5),
                      pair.between(-1, small_width + 10), pair.between(-1, small_height + 10));
-                CAPTURE(depth, rop, round);
+                CAPTURE(geometry.depth, geometry.pitch, rop, round);
                 REQUIRE(pair.agree());
             }
         }
@@ -178,14 +183,14 @@ TEST_CASE("A line from far outside crosses the screen where the whole line would
 }
 
 TEST_CASE("A copy may overlap its source in any direction") {
-    const std::uint32_t depth = GENERATE(8, 16, 24, 32);
+    const fbsim_geometry geometry = small_screens[GENERATE(0, 1, 2, 3, 4, 5, 7)];
     const std::uint32_t rop = GENERATE(FBSIM_ROP_COPY, FBSIM_ROP_XOR);
-    Pair pair(geometry_of(small_width, small_height, depth));
+    Pair pair(geometry);
     pair.reference.state.rop = rop;
     pair.send_state();
     for (const int down : {-3, -1, 0, 1, 3}) {
         for (const int across : {-5, -1, 0, 1, 5}) {
-            CAPTURE(depth, rop, down, across);
+            CAPTURE(geometry.depth, geometry.pitch, rop, down, across);
             pair.image(0, 0, small_width, small_height);
             pair.copy(5 + across, 3 + down, 26, 16, 5, 3);
             REQUIRE(pair.agree());
@@ -234,8 +239,8 @@ TEST_CASE("Pictures larger than the queue arrive whole") {
 TEST_CASE("Extreme values in registers and commands draw just what lands on the screen") {
     const int values[] = {INT32_MIN, INT32_MIN + 9, -65536,        -1,       0, 3,
                           20,        65536,         INT32_MAX - 9, INT32_MAX};
-    for (const std::uint32_t depth : depths) {
-        Pair pair(geometry_of(small_width, small_height, depth));
+    for (const fbsim_geometry geometry : small_screens) {
+        Pair pair(geometry);
         const auto any = [&] { return values[pair.between(0, std::size(values) - 1)]; };
         for (int round = 0; round < 600; ++round) {
             fbsim_state& state = pair.reference.state;
@@ -250,7 +255,7 @@ TEST_CASE("Extreme values in registers and commands draw just what lands on the 
             pair.copy(any(), any(), any(), any(), any(), any());
             pair.image(any(), any(), 12, 12);
             pair.bitmap(any(), any(), 12, 12, true);
-            CAPTURE(depth, round);
+            CAPTURE(geometry.depth, geometry.pitch, round);
             REQUIRE(pair.agree());
         }
     }

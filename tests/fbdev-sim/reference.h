@@ -83,12 +83,28 @@ private:
         return x >= 0 && x < geometry_.width && y >= 0 && y < geometry_.height;
     }
 
-    long offset(long x, long y) const { return y * geometry_.pitch + x * geometry_.depth / 8; }
+    /// Where a pixel begins, in bits from the low bit of the first byte.
+    long place(long x, long y) const {
+        const long in_row = x * geometry_.depth;
+        return y * geometry_.pitch * 8 + (geometry_.is_high_bit_first ? in_row ^ 7 : in_row);
+    }
 
     std::uint32_t get(long x, long y) const {
+        const long first = place(x, y);
+        if (geometry_.depth == 1)
+            return memory_[first / 8] >> first % 8 & 1;
         std::uint32_t pixel = 0;
-        std::memcpy(&pixel, &memory_[offset(x, y)], geometry_.depth / 8);
+        std::memcpy(&pixel, &memory_[first / 8], geometry_.depth / 8);
         return pixel;
+    }
+
+    void put(long x, long y, std::uint32_t pixel) {
+        const long first = place(x, y);
+        if (geometry_.depth == 1)
+            memory_[first / 8] = (memory_[first / 8] & ~(1 << first % 8)) | (pixel & 1)
+                                                                                << first % 8;
+        else
+            std::memcpy(&memory_[first / 8], &pixel, geometry_.depth / 8);
     }
 
     void plot(long x, long y, std::uint32_t s) {
@@ -101,9 +117,7 @@ private:
         const std::uint32_t results[] = {0,     s & d,  s & ~d,   s,        ~s & d, d,
                                          s ^ d, s | d,  ~(s | d), ~(s ^ d), ~d,     s | ~d,
                                          ~s,    ~s | d, ~(s & d), ~0u};
-        const std::uint32_t pixel =
-            (results[state.rop % 16] & state.plane_mask) | (d & ~state.plane_mask);
-        std::memcpy(&memory_[offset(x, y)], &pixel, geometry_.depth / 8);
+        put(x, y, (results[state.rop % 16] & state.plane_mask) | (d & ~state.plane_mask));
     }
 
     fbsim_geometry geometry_;

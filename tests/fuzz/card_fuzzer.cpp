@@ -27,7 +27,7 @@ std::uint32_t take_word(FuzzedDataProvider& input) {
 fbsim_geometry take_geometry(FuzzedDataProvider& input) {
     const auto width = input.ConsumeIntegralInRange<std::uint32_t>(1, most_pixels_across);
     const auto height = input.ConsumeIntegralInRange<std::uint32_t>(1, most_pixels_across);
-    return geometry_of(width, height, input.PickValueInArray({8, 16, 24, 32}));
+    return geometry_of(width, height, input.PickValueInArray({1, 8, 16, 24, 32}));
 }
 
 /// Does not wait for room, and may leave the command's last words as the queue has them.

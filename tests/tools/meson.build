@@ -5,6 +5,7 @@ test_programs += {
       'command_line_test.cpp',
       'demo_test.cpp',
       'includes_test.cpp',
+      'panel_test.cpp',
       'screenshot_test.cpp',
       'stress_test.cpp',
     ),

@@ -25,7 +25,7 @@ daemon/server       libdevmap/os common daemon libdevmap/wire
 drivers
 fbdev-sim
 models
-tools/devmap        libdevmap/os common libdevmap/wire libdevmap/preload/entry.h daemon/core/units.h daemon/core/counts.h daemon/core/trace.h drivers/bench/bench.h drivers/stress/stress.h
+tools/devmap        libdevmap/os common libdevmap/wire libdevmap/preload/entry.h daemon/core/units.h daemon/core/counts.h daemon/core/trace.h drivers/bench/bench.h drivers/stress/stress.h fbdev-sim/driver/tool_interface.h
 '
 
 # shellcheck disable=SC2016 # The dollars are awk's.

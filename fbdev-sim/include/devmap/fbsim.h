@@ -36,7 +36,7 @@ struct fbsim_status {
     uint32_t mode_changes;
     uint32_t width, height;                 /* what is shown */
     uint32_t virtual_width, virtual_height; /* what can be drawn on */
-    uint32_t depth;                         /* bits per pixel: 8, 16, 24 or 32 */
+    uint32_t depth;                         /* bits per pixel: 1, 8, 16, 24 or 32 */
     uint32_t pitch;                         /* bytes per row */
     uint32_t pan_x, pan_y;
     uint32_t blank; /* FB_BLANK_* */

@@ -1,143 +1,150 @@
 #include "tools/devmap/shared/screen.h"
 
 #include "common/error.h"
-#include "tools/devmap/shared/node.h"
+#include "fbdev-sim/driver/tool_interface.h"
 
 #include <devmap/client.h>
-#include <fmt/core.h>
-#include <png.h>
+#include <devmap/fbsim.h>
 
-#include <array>
+#include <atomic>
 #include <cstring>
-#include <optional>
-
-#include <linux/fb.h>
 
 namespace devmap::tools {
 namespace {
 
-constexpr std::size_t palette_size = 256;
+using Channel = PixelFormat::Channel;
 
-/// One of red, green and blue: where it is in a pixel, and the level that each value shows.
-struct Channel {
-    std::uint32_t shift = 0, mask = 0;
-    std::array<std::uint8_t, palette_size> levels{};
-};
-using Channels = std::array<Channel, 3>;
+std::optional<Channel> channel_of(const fb_bitfield& bits) {
+    if (bits.length < 1 || bits.length > 8 || bits.offset > 32 - bits.length)
+        return std::nullopt;
+    Channel channel{bits.offset, (1u << bits.length) - 1};
+    // Repeating the bits, as display hardware does, takes all ones to white.
+    for (std::uint32_t value = 0; value <= channel.mask; ++value)
+        for (std::uint32_t part = value << (8 - bits.length); part != 0; part >>= bits.length)
+            channel.levels[value] |= part;
+    return channel;
+}
 
-class FrameBuffer {
-public:
-    explicit FrameBuffer(const std::string& name) : name_(name), node_(open_node(name, O_RDONLY)) {}
+Channel channel_of(const std::array<std::uint16_t, palette_size>& entries) {
+    Channel channel{.mask = palette_size - 1};
+    for (std::size_t i = 0; i < palette_size; ++i)
+        channel.levels[i] = entries[i] >> 8;
+    return channel;
+}
 
-    /// Gives nothing if the mode changed meanwhile.
-    std::optional<Picture> capture() const {
-        const auto mode = ask<fb_var_screeninfo>(FBIOGET_VSCREENINFO);
-        const auto fixed = ask<fb_fix_screeninfo>(FBIOGET_FSCREENINFO);
-        const auto again = ask<fb_var_screeninfo>(FBIOGET_VSCREENINFO);
-        if (again.xres_virtual != mode.xres_virtual || again.bits_per_pixel != mode.bits_per_pixel)
-            return std::nullopt;
+Channel channel_of_one_bit(std::uint32_t visual) {
+    Channel channel{.mask = 1};
+    channel.levels[visual == FB_VISUAL_MONO01 ? 0 : 1] = 0xff;
+    return channel;
+}
 
-        const std::size_t pixel_size = mode.bits_per_pixel / 8;
-        const std::size_t pitch = fixed.line_length;
-        const std::size_t start = mode.yoffset * pitch + mode.xoffset * pixel_size;
-        if (fixed.type != FB_TYPE_PACKED_PIXELS || pixel_size < 1 || pixel_size > 4 ||
-            mode.xres == 0 || mode.yres == 0 || mode.xres * pixel_size > pitch ||
-            start + (mode.yres - 1) * pitch + mode.xres * pixel_size > fixed.smem_len)
-            throw unsupported();
-
-        const Channels channels =
-            fixed.visual == FB_VISUAL_PSEUDOCOLOR
-                ? palette()
-                : Channels{field(mode.red), field(mode.green), field(mode.blue)};
-        const Mapping memory(fixed.smem_len, PROT_READ, MAP_SHARED, node_, 0);
-        Picture picture{mode.xres, mode.yres};
-        picture.rgb.resize(std::size_t{mode.xres} * mode.yres * channels.size());
-        std::uint8_t* out = picture.rgb.data();
-        for (std::size_t y = 0; y < mode.yres; ++y)
-            out = convert_row(memory.as<std::uint8_t>() + start + y * pitch, mode.xres, pixel_size,
-                              channels, out);
-        return picture;
-    }
-
-private:
-    template <typename Answer>
-    Answer ask(unsigned long request, Answer answer = {}) const {
-        if (::devmap_ioctl(node_.get(), request, &answer) != 0)
-            os::fail(name_ + " does not answer as a frame buffer");
-        return answer;
-    }
-
-    std::runtime_error unsupported() const {
-        return std::runtime_error(name_ + " is not in a packed mode of 8 to 32 bits that fits its "
-                                          "memory; set another with fbset");
-    }
-
-    Channels palette() const {
-        std::uint16_t entries[3][palette_size] = {};
-        ask(FBIOGETCMAP, fb_cmap{0, palette_size, entries[0], entries[1], entries[2], nullptr});
-        Channels channels;
-        for (std::size_t c = 0; c < channels.size(); ++c) {
-            channels[c].mask = palette_size - 1;
-            for (std::size_t i = 0; i < palette_size; ++i)
-                channels[c].levels[i] = entries[c][i] >> 8;
-        }
-        return channels;
-    }
-
-    Channel field(const fb_bitfield& bits) const {
-        if (bits.length < 1 || bits.length > 8 || bits.offset > 32 - bits.length)
-            throw unsupported();
-        Channel channel{bits.offset, (1u << bits.length) - 1};
-        // Repeating the bits, as display hardware does, takes all ones to white.
-        for (std::uint32_t value = 0; value <= channel.mask; ++value)
-            for (std::uint32_t part = value << (8 - bits.length); part != 0; part >>= bits.length)
-                channel.levels[value] |= part;
-        return channel;
-    }
-
-    static std::uint8_t* convert_row(const std::uint8_t* in, std::size_t width,
-                                     std::size_t pixel_size, const Channels& channels,
-                                     std::uint8_t* out) {
-        for (const std::uint8_t* end = in + width * pixel_size; in != end; in += pixel_size) {
-            std::uint32_t pixel = 0;
-            std::memcpy(&pixel, in, pixel_size);
-            for (const Channel& channel : channels)
-                *out++ = channel.levels[pixel >> channel.shift & channel.mask];
-        }
-        return out;
-    }
-
-    std::string name_;
-    os::Descriptor node_;
-};
+std::runtime_error unsupported_mode(const std::string& node) {
+    return std::runtime_error(node +
+                              " is not in a packed mode of 1, 8, 16, 24 or 32 bits that fits "
+                              "its memory; set another with fbset");
+}
 
 } // namespace
 
-Picture capture_screen(const std::string& node) {
-    const FrameBuffer frame_buffer(node);
-    for (int attempt = 0; attempt < 100; ++attempt)
-        if (auto picture = frame_buffer.capture())
-            return std::move(*picture);
-    throw std::runtime_error("the mode of " + node +
-                             " keeps changing; try again when it is steady");
+template <typename Answer>
+Answer Screen::ask(unsigned long request, Answer answer) const {
+    if (::devmap_ioctl(node_.get(), request, &answer) != 0)
+        os::fail(name_ + " does not answer as a frame buffer");
+    return answer;
 }
 
-void write_png(const Picture& picture, const std::string& path) {
-    // libpng's own way to a named file would remove it on failure, even if it is a device.
-    std::FILE* file = std::fopen(path.c_str(), "wbe");
-    if (!file)
-        os::fail("cannot write " + path);
-    png_image image{.version = PNG_IMAGE_VERSION,
-                    .width = picture.width,
-                    .height = picture.height,
-                    .format = PNG_FORMAT_RGB};
-    const bool encoded =
-        ::png_image_write_to_stdio(&image, file, 0, picture.rgb.data(), 0, nullptr);
-    const int write_error = std::ferror(file) ? errno : 0;
-    if (std::fclose(file) != 0 || write_error != 0)
-        os::fail("cannot write " + path, write_error != 0 ? write_error : errno);
-    if (!encoded)
-        throw std::runtime_error(fmt::format("cannot write {}: {}", path, image.message));
+Screen::Screen(const std::string& node)
+    : name_(node), node_(open_node(node, O_RDONLY)),
+      fixed_(ask<fb_fix_screeninfo>(FBIOGET_FSCREENINFO)),
+      memory_(fixed_.smem_len, PROT_READ, MAP_SHARED, node_, 0) {
+    if (std::strncmp(fixed_.id, "fbsim", sizeof fixed_.id) == 0)
+        status_.emplace(FBSIM_DISPLAY_SERIAL_OFFSET + sizeof(std::uint32_t), PROT_READ, MAP_SHARED,
+                        node_, FBSIM_REGISTERS_OFFSET);
+}
+
+std::uint32_t Screen::serial() const {
+    if (!status_)
+        return 0;
+    // What was read before this must not be read after it.
+    std::atomic_thread_fence(std::memory_order_acquire);
+    return __atomic_load_n(status_->as<std::uint32_t>() + FBSIM_DISPLAY_SERIAL_OFFSET / 4,
+                           __ATOMIC_ACQUIRE);
+}
+
+void Screen::describe(const fb_var_screeninfo& mode, std::size_t pitch, Frame& frame) const {
+    const std::uint64_t depth = mode.bits_per_pixel;
+    if (fixed_.type != FB_TYPE_PACKED_PIXELS || (depth != 1 && depth % 8 != 0) || depth < 1 ||
+        depth > 32 || mode.xres == 0 || mode.yres == 0 ||
+        (std::uint64_t{mode.xoffset} + mode.xres) * depth > pitch * 8 ||
+        (std::uint64_t{mode.yoffset} + mode.yres) * pitch > fixed_.smem_len)
+        throw unsupported_mode(name_);
+
+    frame.width = mode.xres;
+    frame.height = mode.yres;
+    frame.first_column = mode.xoffset;
+    frame.pitch = pitch;
+    frame.is_blank = status_ && status_->as<volatile fbsim_status>()->blank != FB_BLANK_UNBLANK;
+    frame.format.depth = mode.bits_per_pixel;
+    frame.format.is_high_bit_first = mode.nonstd == FB_NONSTD_REV_PIX_IN_B;
+    const std::array fields{mode.red, mode.green, mode.blue};
+    for (std::size_t i = 0; i < fields.size(); ++i) {
+        const std::optional<Channel> channel = depth == 1 ? channel_of_one_bit(fixed_.visual)
+                                               : fixed_.visual == FB_VISUAL_PSEUDOCOLOR
+                                                   ? channel_of(palette_[i])
+                                                   : channel_of(fields[i]);
+        if (!channel)
+            throw unsupported_mode(name_);
+        frame.format.channels[i] = *channel;
+    }
+}
+
+bool Screen::try_to_read(Frame& frame) {
+    const std::uint32_t before = serial();
+    if (before == 0 || before != described_serial_) {
+        described_serial_ = before;
+        mode_ = ask<fb_var_screeninfo>(FBIOGET_VSCREENINFO);
+        const std::uint32_t mapped_size = fixed_.smem_len;
+        fixed_ = ask<fb_fix_screeninfo>(FBIOGET_FSCREENINFO);
+        fixed_.smem_len = mapped_size;
+        if (fixed_.visual == FB_VISUAL_PSEUDOCOLOR)
+            ask(FBIOGETCMAP, fb_cmap{0, palette_size, palette_[0].data(), palette_[1].data(),
+                                     palette_[2].data(), nullptr});
+    }
+    const auto is_unchanged = [&] {
+        if (before != 0)
+            return serial() == before;
+        const auto again = ask<fb_var_screeninfo>(FBIOGET_VSCREENINFO);
+        return std::memcmp(&again, &mode_, sizeof again) == 0;
+    };
+    // Answers from two modes might make no sense together.
+    if (!is_unchanged())
+        return false;
+    describe(mode_, fixed_.line_length, frame);
+    const std::uint8_t* first = memory_.as<std::uint8_t>() + mode_.yoffset * frame.pitch;
+    frame.rows.assign(first, first + frame.height * frame.pitch);
+    return is_unchanged();
+}
+
+bool Screen::try_to_have_copied(Frame& frame) const {
+    frame.rows.resize(std::size_t{fixed_.line_length} * mode_.yres);
+    fbsim_frame copy{frame.rows.data(), frame.rows.size()};
+    if (serial() == 0 || ::devmap_ioctl(node_.get(), FBSIM_COPY_FRAME, &copy) != 0 ||
+        (copy.mode.bits_per_pixel == 8) != (fixed_.visual == FB_VISUAL_PSEUDOCOLOR))
+        return false;
+    describe(copy.mode, copy.pitch, frame);
+    frame.rows.resize(frame.height * frame.pitch);
+    return true;
+}
+
+void Screen::capture(Frame& frame) {
+    // Reading costs the other clients nothing, so it is tried more than once.
+    constexpr int reads_alone = 2, most_attempts = 200;
+    for (int attempt = 0; attempt < most_attempts; ++attempt) {
+        if (try_to_read(frame) || (attempt >= reads_alone && try_to_have_copied(frame)))
+            return;
+    }
+    throw std::runtime_error("the mode of " + name_ +
+                             " keeps changing; try again when it is steady");
 }
 
 } // namespace devmap::tools
