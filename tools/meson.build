@@ -1,3 +1,4 @@
+libevdev = dependency('libevdev', include_type: 'system')
 libpng = dependency('libpng', include_type: 'system')
 
 # The part that the tests use too. It does not link the client library.
@@ -46,6 +47,8 @@ devmap_tool = executable(
   'devmap/demo/painters.cpp',
   'devmap/doctor/doctor.cpp',
   'devmap/doctor/trials.cpp',
+  'devmap/input/controls.cpp',
+  'devmap/input/input.cpp',
   'devmap/main.cpp',
   'devmap/observe/signals.cpp',
   'devmap/observe/snapshot.cpp',
@@ -73,7 +76,7 @@ devmap_tool = executable(
   'devmap/trace/chrome_trace.cpp',
   'devmap/trace/event.cpp',
   'devmap/trace/trace.cpp',
-  dependencies: [cli11, devmap_client, fbsim_header, json, libpng, liburing, pixman, tool_support],
+  dependencies: [cli11, devmap_client, fbsim_header, json, libevdev, libpng, liburing, pixman, tool_support],
   install: true,
   install_rpath: libdir_rpath,
 )

@@ -66,6 +66,7 @@ OpenResult OpenNode::open(Device& device, std::uint32_t minor_number, int flags,
     ++opens.by_dev[node->dev_];
     ++device.state().open_nodes;
     node->is_open_ = true;
+    node->is_pollable_ = node->answers_polls(caller);
     return {0, std::move(node)};
 }
 
@@ -104,9 +105,12 @@ void OpenNode::set_status_flags(int flags) {
     flags_ = (flags_ & ~changeable) | (flags & changeable);
 }
 
-bool OpenNode::is_pollable() const {
+bool OpenNode::answers_polls(Caller caller) const {
     const auto chpoll = device_.cb_ops().cb_chpoll;
-    return is_implemented(chpoll) && chpoll != nochpoll;
+    const DriverCall call(device_, "chpoll", {caller.process});
+    short ready = 0;
+    pollhead* head = nullptr;
+    return is_implemented(chpoll) && chpoll(dev_, POLLIN, 0, &ready, &head) != ENXIO;
 }
 
 short OpenNode::poll(Caller caller, short events, PollWatch& watch) {

@@ -50,7 +50,8 @@ public:
     /// Who is `curproc` if the close entry point runs. At first that is the opener.
     void set_closer(const Identity& process) { closer_ = process; }
 
-    bool is_pollable() const;
+    /// Not if chpoll gave ENXIO at the open, as nochpoll does.
+    bool is_pollable() const { return is_pollable_; }
     /// Asks chpoll which of the events are ready, and has `watch` hear of those that are not.
     short poll(Caller caller, short events, PollWatch& watch);
 
@@ -65,6 +66,7 @@ public:
 private:
     struct Request;
     OpenNode(Device& device, dev_t dev, int flags, const Identity& opener);
+    bool answers_polls(Caller caller) const;
     Transfer transfer(Caller caller, const Request& request);
 
     Device& device_;
@@ -73,6 +75,7 @@ private:
     Identity opener_;
     Identity closer_;
     bool is_open_ = false; ///< Once the driver has agreed.
+    bool is_pollable_ = false;
 };
 
 } // namespace devmap::ddi

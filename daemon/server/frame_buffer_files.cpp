@@ -9,12 +9,11 @@
 
 #include <fcntl.h>
 #include <linux/fb.h>
+#include <linux/major.h>
 #include <sys/stat.h>
 
 namespace devmap::daemon {
 namespace {
-
-constexpr unsigned frame_buffer_major = 29;
 
 /// Is the caller's memory for the ioctls: its members are the only good addresses.
 class Screen final : private ddi::UserMemory {
@@ -112,7 +111,7 @@ std::string summarise(const ddi::Kernel& kernel, ddi::Identity& reader) {
 /// Laid out as for a platform device: Xorg reads the links to learn that it is not on the PCI bus.
 void add_files(std::vector<ShownFile>& files, const ddi::Kernel& kernel, unsigned number) {
     const std::string node = fmt::format("fb{}", number);
-    const std::string numbers = fmt::format("{}:{}", frame_buffer_major, number);
+    const std::string numbers = fmt::format("{}:{}", FB_MAJOR, number);
     const std::string device = fmt::format("devices/platform/devmap.{}", number);
     const std::string directory = fmt::format("{}/graphics/{}", device, node);
     const auto link = [&](const std::string& path, const std::string& target) {
@@ -125,7 +124,7 @@ void add_files(std::vector<ShownFile>& files, const ddi::Kernel& kernel, unsigne
 
     files.push_back({{.path = "/dev/" + node,
                       .mode = S_IFCHR | 0660,
-                      .shown_major = frame_buffer_major,
+                      .shown_major = FB_MAJOR,
                       .shown_minor = number},
                      nullptr,
                      {},
@@ -137,7 +136,7 @@ void add_files(std::vector<ShownFile>& files, const ddi::Kernel& kernel, unsigne
     link(directory + "/subsystem", "../../../../../class/graphics");
     text("dev", [=](ddi::Identity& /*reader*/) { return numbers + "\n"; });
     text("uevent", [=](ddi::Identity& /*reader*/) {
-        return fmt::format("MAJOR={}\nMINOR={}\nDEVNAME={}\n", frame_buffer_major, number, node);
+        return fmt::format("MAJOR={}\nMINOR={}\nDEVNAME={}\n", FB_MAJOR, number, node);
     });
     for (const Attribute& attribute : attributes)
         text(attribute.name, [&kernel, number, &attribute](ddi::Identity& reader) {

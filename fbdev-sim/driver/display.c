@@ -5,6 +5,8 @@
  */
 #include "fbsim_impl.h"
 
+#include <linux/vt.h>
+
 #define FRAME_NSEC (1000000000 / 60)
 /* A reader that is stopped in mid-copy keeps its frame in our memory. */
 #define MAX_FRAMES_IN_TRANSIT 4
@@ -41,6 +43,7 @@ static void apply_mode(fbsim_t* sc, const struct fb_var_screeninfo* mode) {
     sc->mode = *mode;
     sc->mode.activate = FB_ACTIVATE_NOW;
     sc->mode_changes++;
+    evdev_set_screen(ddi_get_instance(sc->dip), mode->xres, mode->yres);
     fbsim_publish_status(sc);
     mutex_exit(&sc->display_lock);
 }
@@ -178,9 +181,21 @@ static int copy_frame(fbsim_t* sc, void* arg, int flags) {
     return error != 0 ? error : copy_out(&frame, arg, sizeof frame, flags);
 }
 
-int fbsim_ioctl(dev_t dev, int cmd, intptr_t arg, int flags, cred_t* cred, int* result) {
-    fbsim_t* sc = fbsim_of(dev);
-    switch ((uint32_t)cmd) {
+/* A console draws nothing, so it makes no difference which card it is said to be on. */
+static int map_console(uint32_t cmd, void* arg, int flags) {
+    struct fb_con2fbmap map;
+    if (ddi_copyin(arg, &map, sizeof map, flags) != 0)
+        return EFAULT;
+    if (map.console < 1 || map.console > MAX_NR_CONSOLES)
+        return EINVAL;
+    if (cmd == FBIOPUT_CON2FBMAP)
+        return fbsim_of(makedevice(0, map.framebuffer)) != NULL ? 0 : EINVAL;
+    map.framebuffer = 0;
+    return copy_out(&map, arg, sizeof map, flags);
+}
+
+int fbsim_display_ioctl(fbsim_t* sc, uint32_t cmd, intptr_t arg, int flags) {
+    switch (cmd) {
     case FBIOGET_FSCREENINFO:
         return get_fixed_info(sc, (void*)arg, flags);
     case FBIOGET_VSCREENINFO:
@@ -200,6 +215,9 @@ int fbsim_ioctl(dev_t dev, int cmd, intptr_t arg, int flags, cred_t* cred, int* 
         return get_vblank(sc, (void*)arg, flags);
     case FBIO_WAITFORVSYNC:
         return wait_for_vsync(sc, (void*)arg, flags);
+    case FBIOGET_CON2FBMAP:
+    case FBIOPUT_CON2FBMAP:
+        return map_console(cmd, (void*)arg, flags);
     case (uint32_t)FBSIM_COPY_FRAME:
         return copy_frame(sc, (void*)arg, flags);
     default:
@@ -218,13 +236,11 @@ static int transfer(fbsim_t* sc, struct uio* uio, enum uio_rw direction) {
     return uiomove(sc->video.base + offset, wanted < room ? wanted : room, direction, uio);
 }
 
-int fbsim_read(dev_t dev, struct uio* uio, cred_t* cred) {
-    fbsim_t* sc = fbsim_of(dev);
+int fbsim_display_read(fbsim_t* sc, struct uio* uio) {
     return (uint64_t)uio->uio_loffset < sc->panel.memory_size ? transfer(sc, uio, UIO_READ) : 0;
 }
 
-int fbsim_write(dev_t dev, struct uio* uio, cred_t* cred) {
-    fbsim_t* sc = fbsim_of(dev);
+int fbsim_display_write(fbsim_t* sc, struct uio* uio) {
     const uint64_t offset = (uint64_t)uio->uio_loffset;
     if (offset > sc->panel.memory_size)
         return EFBIG;

@@ -36,7 +36,7 @@
 #include <linux/fb.h>
 
 #include "card.h"
-#include "tool_interface.h"
+#include "seat.h"
 
 #define FBSIM_CMAP_ENTRIES 256
 #define FBSIM_CMAP_CHANNELS 4 /* red, green, blue, transparency */
@@ -85,6 +85,7 @@ typedef struct {
     fbsim_panel_t panel;
     clock_t hold_us;
     bool switching; /* false shows what happens without save and restore */
+    bool has_input;
     fbsim_stats_t stats;
     kstat_t* kstat;
 
@@ -129,6 +130,10 @@ typedef struct {
 
 /* module.c */
 fbsim_t* fbsim_of(dev_t dev);
+
+static inline bool is_frame_buffer(dev_t dev) {
+    return SEAT_KIND(dev) == SEAT_FRAME_BUFFER;
+}
 
 /* settings.c */
 /* Reads the properties into `sc` and the first mode. Returns false after logging what is wrong. */
@@ -192,9 +197,9 @@ void fbsim_display_init(fbsim_t* sc, const struct fb_var_screeninfo* mode);
 void fbsim_display_fini(fbsim_t* sc);
 /* Call it after each change of what is shown, with display_lock held. */
 void fbsim_publish_status(fbsim_t* sc);
-int fbsim_ioctl(dev_t dev, int cmd, intptr_t arg, int flags, cred_t* cred, int* result);
-int fbsim_read(dev_t dev, struct uio* uio, cred_t* cred);
-int fbsim_write(dev_t dev, struct uio* uio, cred_t* cred);
+int fbsim_display_ioctl(fbsim_t* sc, uint32_t cmd, intptr_t arg, int flags);
+int fbsim_display_read(fbsim_t* sc, struct uio* uio);
+int fbsim_display_write(fbsim_t* sc, struct uio* uio);
 
 /* cmap.c */
 void fbsim_cmap_init(fbsim_t* sc);

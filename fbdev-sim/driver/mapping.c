@@ -66,6 +66,8 @@ static bool find_part(const fbsim_t* sc, uint64_t off, uint64_t len, part_t* par
 int fbsim_segmap(dev_t dev, off_t off, struct as* as, caddr_t* addrp, off_t len, uint_t prot,
                  uint_t maxprot, uint_t flags, cred_t* cred) {
     part_t part;
+    if (!is_frame_buffer(dev))
+        return ENODEV;
     if (!find_part(fbsim_of(dev), off, len, &part))
         return EINVAL;
     return ddi_devmap_segmap(dev, off, as, addrp, len, prot, maxprot, flags, cred);

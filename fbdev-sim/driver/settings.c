@@ -22,6 +22,8 @@ const struct devmap_property devmap_driver_properties[] = {
     {"height_mm", "N", "Its height"},
     {"memory", "BYTES", "Video memory, to the byte"},
     {"memory_mib", "N", "Video memory (default 16, or enough for two frames)"},
+    {"input", "0|1",
+     "With 0, no keyboard, touch screen or mouse, and the machine's are not hidden (default 1)"},
     {"hold_us", "N", "Microseconds for which an owner keeps the device (default 1000)"},
     {"switching", "0|1", "With 0, no context is saved or restored (default 1)"},
     {""},
@@ -102,15 +104,17 @@ static bool check_first_mode(fbsim_t* sc, struct fb_var_screeninfo* mode) {
 }
 
 bool fbsim_configure(fbsim_t* sc, struct fb_var_screeninfo* mode) {
-    int width = 1024, height = 768, depth = 32, hold_us = 1000, switching = 1;
+    int width = 1024, height = 768, depth = 32, hold_us = 1000, switching = 1, input = 1;
     if (!get_property(sc->dip, "width", 8, FBSIM_MAX_WIDTH, &width) ||
         !get_property(sc->dip, "height", 8, FBSIM_MAX_WIDTH, &height) ||
         !get_property(sc->dip, "hold_us", 0, MAX_HOLD_US, &hold_us) ||
-        !get_property(sc->dip, "switching", 0, 1, &switching) || !get_format(sc, &depth) ||
+        !get_property(sc->dip, "switching", 0, 1, &switching) ||
+        !get_property(sc->dip, "input", 0, 1, &input) || !get_format(sc, &depth) ||
         !get_measurements(sc))
         return false;
     sc->hold_us = hold_us;
     sc->switching = switching;
+    sc->has_input = input;
     /* All ones is how Linux says that the picture's size in millimetres is unknown. */
     *mode = (struct fb_var_screeninfo){
         .xres = width, .yres = height, .bits_per_pixel = depth, .width = ~0u, .height = ~0u};

@@ -1,7 +1,7 @@
 preload_arguments = client_arguments
 preload_sources = files(
+  'console.cpp',
   'descriptors.cpp',
-  'directories.cpp',
   'entry.cpp',
   'exports/control.cpp',
   'exports/directory.cpp',
@@ -10,8 +10,10 @@ preload_sources = files(
   'exports/sanitizer.cpp',
   'exports/socket.cpp',
   'exports/status.cpp',
+  'exports/terminal.cpp',
   'exports/transfer.cpp',
   'place.cpp',
+  'stand_ins.cpp',
   'streams.cpp',
 )
 preload_client = [client_core]

@@ -1,7 +1,8 @@
 #include "libdevmap/preload/place.h"
 
+#include "libdevmap/preload/console.h"
 #include "libdevmap/preload/descriptors.h"
-#include "libdevmap/preload/directories.h"
+#include "libdevmap/preload/stand_ins.h"
 
 #include <climits>
 #include <cstring>
@@ -32,8 +33,10 @@ public:
                 break;
             if (!step(name))
                 break;
+            // A directory that is an entry has no real files.
+            const bool must_be_entry = entry && name != "..";
             entry = find_entry(here());
-            if (entry && entry->is_hidden()) {
+            if (entry ? entry->is_hidden() : must_be_entry) {
                 substitute = no_such_file;
                 break;
             }
@@ -44,7 +47,7 @@ public:
                 ++links;
                 if (!step("..") || !push(target))
                     break;
-                entry.reset();
+                entry = find_entry(here());
             } else if (entry && !entry->is_directory() && !rest_.empty()) {
                 substitute = below_a_file;
                 break;
@@ -72,7 +75,7 @@ private:
     std::string_view here() const { return {buffer(0), length_}; }
 
     bool start_at(int directory) {
-        if (const auto entry = directory_of(directory)) {
+        if (const auto entry = entry_behind(directory)) {
             move_to(entry->path.copy(buffer(0), PATH_MAX - 1));
             return true;
         }
@@ -158,7 +161,8 @@ Place::Place(int directory, const char* path, int flags) : path_(path) {
     struct stat status{};
     const long result = os::system_call(SYS_newfstatat, directory, path, &status,
                                         AT_SYMLINK_NOFOLLOW | (flags & AT_EMPTY_PATH));
-    if (result != 0 && result != -ENOENT)
+    // These say no more than that the real files are not as the entries are.
+    if (result != 0 && result != -ENOENT && result != -ENOTDIR && result != -EACCES)
         return;
 
     const bool follows = (flags & AT_SYMLINK_NOFOLLOW) == 0;
@@ -166,8 +170,10 @@ Place::Place(int directory, const char* path, int flags) : path_(path) {
         if (const auto name = S_ISSOCK(status.st_mode) ? node_of(directory) : std::nullopt)
             entry_ = entry_of_node(name->node.view());
         else if (S_ISDIR(status.st_mode))
-            entry_ = directory_of(directory);
-    } else if (mentions_entry(path) || (*path != '/' && directory_of(directory)) ||
+            entry_ = entry_behind(directory);
+    } else if (is_path_of_own_console(path)) {
+        entry_ = active_console();
+    } else if (mentions_entry(path) || (*path != '/' && entry_behind(directory)) ||
                (follows && S_ISLNK(status.st_mode) && may_link_to_node(directory, path))) {
         Walk walk(memory_.emplace(Walk::memory_size));
         entry_ = walk.follow(directory, path, follows);
@@ -194,17 +200,18 @@ std::optional<EntryPath> node_behind_link(std::string_view path, std::string_vie
 }
 
 long open_entry(const Entry& entry, int flags) {
-    if ((flags & O_PATH) != 0)
+    const bool is_only_a_place = (flags & O_PATH) != 0;
+    if (is_only_a_place)
         flags &= O_CLOEXEC | O_DIRECTORY;
     const bool writes = (flags & O_ACCMODE) != O_RDONLY;
     if ((flags & (O_CREAT | O_EXCL)) == (O_CREAT | O_EXCL))
         return -EEXIST;
     if (entry.is_directory())
-        return writes ? -EISDIR : open_directory(entry, flags);
+        return writes ? -EISDIR : open_stand_in(entry, flags);
     if ((flags & O_DIRECTORY) != 0)
         return -ENOTDIR;
     if (entry.is_link())
-        return -ELOOP;
+        return is_only_a_place ? open_stand_in(entry, flags) : -ELOOP;
     if (writes && (entry.mode & S_IWUSR) == 0)
         return -EACCES;
 
@@ -215,6 +222,8 @@ long open_entry(const Entry& entry, int flags) {
         return -ENXIO;
     if (result >= 0 && (flags & O_APPEND) != 0)
         os::system_call(SYS_fcntl, result, F_SETFL, flags);
+    if (result >= 0 && is_console(entry))
+        adopt_console();
     return result;
 }
 

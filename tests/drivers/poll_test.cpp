@@ -70,6 +70,8 @@ TEST_CASE("poll, select and epoll say what chpoll says, and wake at a pollwakeup
     CHECK(wakes_for(POLLPRI, [&] { ::devmap_ioctl(other, POLLPRI, nullptr); }));
     ::devmap_ioctl(other, 0, nullptr);
     CHECK(user.run([=] { return wait_by(waiter, own, POLLIN | POLLPRI, 0); }) == 0);
+    CHECK(wakes_for(POLLPRI, [&] { ::devmap_ioctl(other, POLLPRI, &byte); }));
+    ::devmap_ioctl(other, 0, nullptr);
 
     // A descriptor that is not writable is still seen to close.
     CHECK(::write(other, &byte, 1) == 1);

@@ -25,6 +25,7 @@ std::vector<Subcommand> all_subcommands() {
     all.push_back(top_subcommand());
     all.push_back(trace_subcommand());
     all.push_back(screenshot_subcommand());
+    all.push_back(input_subcommand());
     all.push_back(doctor_subcommand());
     return all;
 }
@@ -87,6 +88,11 @@ void add_subcommand(CLI::App& program, const Subcommand& subcommand) {
         parser.footer("The options are followed by: -- COMMAND [ARGUMENT]...\n\n" +
                       parser.get_footer());
     }
+    if (subcommand.words) {
+        parser.allow_extras();
+        parser.footer("Beside the options: " + subcommand.form_of_words + "\n\n" +
+                      parser.get_footer());
+    }
 }
 
 /// Cuts the words after "--" off the command line, so that the parser never sees them.
@@ -134,9 +140,10 @@ int dispatch(const std::vector<Subcommand>& all, const Subcommand* chosen, int c
         throw UsageError(fmt::format("there is no subcommand '{}'", words[1]));
 
     const bool takes_command = chosen && chosen->command;
+    const bool takes_words = chosen && chosen->words;
     const int whole_count = count;
-    const auto after_dashes =
-        takes_command ? take_words_after_dashes(count, words) : std::vector<std::string>();
+    const auto after_dashes = takes_command || takes_words ? take_words_after_dashes(count, words)
+                                                           : std::vector<std::string>();
     try {
         program.parse(count, words);
     } catch (const CLI::Success& help_or_version) {
@@ -151,6 +158,10 @@ int dispatch(const std::vector<Subcommand>& all, const Subcommand* chosen, int c
     if (takes_command)
         *chosen->command = trailing_command(program.get_subcommand(chosen->name)->remaining(),
                                             after_dashes, count != whole_count);
+    if (takes_words) {
+        *chosen->words = program.get_subcommand(chosen->name)->remaining();
+        chosen->words->insert(chosen->words->end(), after_dashes.begin(), after_dashes.end());
+    }
     return chosen->run();
 }
 

@@ -52,6 +52,9 @@ struct Subcommand {
     bool takes_socket = false;
     /// If set, a command is required after the options, and is stored here untouched.
     std::vector<std::string>* command = nullptr;
+    /// If set, whatever is not an option is stored here untouched, and so is all that follows "--".
+    std::vector<std::string>* words = nullptr;
+    std::string form_of_words;
     /// Returns the exit status. It owns whatever the pointers above point into.
     std::function<int()> run;
 };
@@ -62,6 +65,7 @@ Subcommand bench_subcommand();
 Subcommand demo_subcommand();
 Subcommand run_subcommand();
 Subcommand screenshot_subcommand();
+Subcommand input_subcommand();
 Subcommand status_subcommand();
 Subcommand top_subcommand();
 Subcommand trace_subcommand();

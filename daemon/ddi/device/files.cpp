@@ -13,17 +13,21 @@ namespace {
 const char* flaw_of_file(const devmap_file_t& file) {
     const std::string path = std::string(file.path != nullptr ? file.path : "") + "/";
     const auto has = [&path](const char* part) { return path.find(part) != std::string::npos; };
-    if ((!path.starts_with("/dev/") && !path.starts_with("/proc/") && !path.starts_with("/sys/")) ||
-        path.find('/', 1) + 1 == path.size())
-        return "the path must be in /dev, /proc or /sys";
+    const auto is_below = [&path](std::string_view top) {
+        return path.starts_with(top) && path != top;
+    };
+    if (!is_below("/dev/") && !is_below("/proc/") && !is_below("/sys/") && !is_below("/run/udev/"))
+        return "the path must be in /dev, /proc, /sys or /run/udev";
     if (has("//") || has("/./") || has("/../"))
         return "the path must have no empty part, no . and no ..";
     if (!File::can_be_shown(file.path) ||
         (S_ISLNK(file.mode) && (file.text == nullptr || !File::can_be_shown(file.text))))
         return "a path or a target must have 1 to 255 bytes, and no tab or newline";
-    if (file.mode != 0 && !S_ISREG(file.mode) && !S_ISLNK(file.mode) && !S_ISCHR(file.mode))
-        return "the mode must be 0, or have S_IFREG, S_IFLNK or S_IFCHR";
-    return S_ISCHR(file.mode) && file.text != nullptr ? "a device has no text" : nullptr;
+    if (file.mode == 0 || S_ISREG(file.mode) || S_ISLNK(file.mode))
+        return nullptr;
+    if (!S_ISCHR(file.mode) && !S_ISDIR(file.mode))
+        return "the mode must be 0, or have S_IFREG, S_IFLNK, S_IFCHR or S_IFDIR";
+    return file.text != nullptr ? "a device or a directory has no text" : nullptr;
 }
 
 } // namespace

@@ -1,5 +1,6 @@
 #include "daemon/ddi/services/poll_watch.h"
 
+#include "daemon/ddi/kernel.h"
 #include "daemon/ddi/services/services.h"
 
 #include <sys/sunddi.h>
@@ -19,9 +20,16 @@ void PollWatch::add(const pollhead* head) {
 } // namespace devmap::ddi
 
 void pollwakeup(pollhead* head, short /*events*/) {
-    devmap::ddi::DriverCall::required(__func__);
-    const auto& all = devmap::ddi::services().poll_watches;
-    for (auto each = all.lower_bound({head, nullptr}); each != all.end() && each->first == head;
-         ++each)
-        each->second->wake();
+    using namespace devmap;
+    const auto wake = [head] {
+        const auto& all = ddi::services().poll_watches;
+        for (auto each = all.lower_bound({head, nullptr}); each != all.end() && each->first == head;
+             ++each)
+            each->second->wake();
+    };
+    // A model's step has a thread of its own.
+    if (fiber::current_fiber() != nullptr)
+        wake();
+    else
+        ddi::Kernel::current().scheduler().post(wake);
 }

@@ -1,6 +1,7 @@
 // ioctl, fcntl and their kin, and the calls by which a program could take the library's own
 // descriptors away. To the program those look closed.
 #include "libdevmap/client/node_locks.h"
+#include "libdevmap/preload/console.h"
 #include "libdevmap/preload/descriptors.h"
 #include "libdevmap/preload/wrapper.h"
 
@@ -39,7 +40,9 @@ DEVMAP_EXPORT int ioctl(int descriptor, unsigned long request, ...) noexcept {
     // The kernel takes 32 bits, so a request that has passed through an int still works.
     const auto command = static_cast<unsigned>(request);
     if (const auto node = is_about_descriptor(command) ? std::nullopt : node_of(descriptor))
-        return as_libc_result<int>(client::control_node(*node, command, argument));
+        return as_libc_result<int>(control_any_node(*node, command, argument));
+    if (const auto result = divert_to_console(descriptor, command, argument))
+        return as_libc_result<int>(*result);
     return DEVMAP_NEXT(ioctl)(descriptor, request, argument);
 }
 

@@ -1,7 +1,7 @@
 // Listings of the directories that have entries, or are entries. Entries follow the real files.
 #include "libdevmap/os/syscall.h"
-#include "libdevmap/preload/directories.h"
 #include "libdevmap/preload/place.h"
+#include "libdevmap/preload/stand_ins.h"
 #include "libdevmap/preload/wrapper.h"
 
 #include <cstdlib>
@@ -55,8 +55,8 @@ bool is_same_directory(const struct stat& one, std::string_view path) {
 /// The first entry of a real directory that `is_wanted`.
 std::optional<Entry> entry_in(int directory, const char* path, auto is_wanted) {
     std::optional<struct stat> status;
-    EntryList entries;
-    for (auto entry = entries.next(); entry && entry->is_root; entry = entries.next()) {
+    EntryList entries = EntryList::roots();
+    while (const auto entry = entries.next()) {
         if (!is_wanted(*entry))
             continue;
         if (!status)
@@ -76,9 +76,9 @@ std::optional<Entry> any_entry_in(int directory, const char* path) {
 
 /// An entry stands in the place of a real file with its name.
 bool is_replaced(DIR* stream, std::string_view name) {
-    return entry_in(::dirfd(stream), "",
-                    [name](const Entry& entry) { return entry.name() == name; })
-        .has_value();
+    return is_name_of_root(name) && entry_in(::dirfd(stream), "", [name](const Entry& entry) {
+                                        return entry.name() == name;
+                                    }).has_value();
 }
 
 dirent* record_of(Listing& listing, const Entry& entry, std::string_view name) {
@@ -134,12 +134,16 @@ DEVMAP_EXPORT DIR* opendir(const char* path) {
     if (entry == nullptr || !entry->is_directory())
         return DEVMAP_NEXT(opendir)(place.path());
 
-    const int descriptor = as_libc_result<int>(open_directory(*entry, O_CLOEXEC));
+    const int descriptor = as_libc_result<int>(open_stand_in(*entry, O_CLOEXEC));
     return descriptor < 0 ? nullptr : fdopendir(descriptor);
 }
 
 DEVMAP_EXPORT DIR* fdopendir(int descriptor) {
-    const auto entry = directory_of(descriptor);
+    const auto entry = entry_behind(descriptor);
+    if (entry && !entry->is_directory()) {
+        errno = ENOTDIR;
+        return nullptr;
+    }
     DIR* stream = DEVMAP_NEXT(fdopendir)(descriptor);
     return entry ? as_stand_in(stream, *entry) : stream;
 }

@@ -1,12 +1,13 @@
 // The other questions that programs ask about a path.
-#include "libdevmap/preload/directories.h"
 #include "libdevmap/preload/place.h"
+#include "libdevmap/preload/stand_ins.h"
 #include "libdevmap/preload/wrapper.h"
 
 #include <climits>
 #include <cstdlib>
 #include <cstring>
 
+#include <linux/magic.h>
 #include <sys/statfs.h>
 #include <sys/statvfs.h>
 #include <sys/xattr.h>
@@ -104,10 +105,10 @@ DEVMAP_EXPORT char* canonicalize_file_name(const char* path) noexcept {
 
 /// It would enter the stand-in.
 DEVMAP_EXPORT int fchdir(int descriptor) noexcept {
-    return directory_of(descriptor) ? fail(EACCES) : DEVMAP_NEXT(fchdir)(descriptor);
+    return entry_behind(descriptor) ? fail(EACCES) : DEVMAP_NEXT(fchdir)(descriptor);
 }
 
-// For the rest, the stand-in's answer is the right one.
+// For the rest, the stand-in's answer will nearly always do.
 
 DEVMAP_EXPORT ssize_t getxattr(const char* path, const char* name, void* value,
                                size_t size) noexcept {
@@ -131,6 +132,17 @@ DEVMAP_EXPORT int statfs(const char* path, struct statfs* status) noexcept {
     return DEVMAP_NEXT(statfs)(followed(path).path(), status);
 }
 DEVMAP_ALIAS(statfs64, statfs);
+
+/// libudev takes a directory for a device's only if it is in sysfs.
+DEVMAP_EXPORT int fstatfs(int descriptor, struct statfs* status) noexcept {
+    const int result = DEVMAP_NEXT(fstatfs)(descriptor, status);
+    const auto entry =
+        result == 0 && status->f_type == PROC_SUPER_MAGIC ? entry_behind(descriptor) : std::nullopt;
+    if (entry && !entry->path.starts_with("/proc/"))
+        status->f_type = entry->path.starts_with("/sys/") ? SYSFS_MAGIC : TMPFS_MAGIC;
+    return result;
+}
+DEVMAP_ALIAS(fstatfs64, fstatfs);
 
 DEVMAP_EXPORT int statvfs(const char* path, struct statvfs* status) noexcept {
     return DEVMAP_NEXT(statvfs)(followed(path).path(), status);

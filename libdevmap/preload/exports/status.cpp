@@ -1,7 +1,7 @@
 // The stat family. libc describes the stand-in, and we amend what makes the entry differ from it.
 #include "libdevmap/preload/descriptors.h"
-#include "libdevmap/preload/directories.h"
 #include "libdevmap/preload/place.h"
+#include "libdevmap/preload/stand_ins.h"
 #include "libdevmap/preload/wrapper.h"
 
 #include <sys/sysmacros.h>
@@ -62,7 +62,7 @@ DEVMAP_ALIAS(lstat64, lstat);
 DEVMAP_EXPORT int fstat(int descriptor, struct stat* status) noexcept {
     const int result = DEVMAP_NEXT(fstat)(descriptor, status);
     if (const auto directory =
-            result == 0 && S_ISDIR(status->st_mode) ? directory_of(descriptor) : std::nullopt)
+            result == 0 && S_ISDIR(status->st_mode) ? entry_behind(descriptor) : std::nullopt)
         return amended(result, status, &*directory);
     const auto node = result == 0 && S_ISSOCK(status->st_mode) ? node_of(descriptor) : std::nullopt;
     if (!node)

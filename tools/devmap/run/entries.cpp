@@ -8,8 +8,11 @@
 #include <nlohmann/json.hpp>
 
 #include <cstdlib>
+#include <filesystem>
 
 #include <fcntl.h>
+#include <fnmatch.h>
+#include <linux/major.h>
 #include <sys/sysmacros.h>
 
 namespace devmap::tools {
@@ -23,6 +26,13 @@ std::string directory_of(const std::string& path) {
 bool is_real(const std::string& path) {
     struct stat status{};
     return path.empty() || os::system_call(SYS_newfstatat, AT_FDCWD, path.c_str(), &status, 0) == 0;
+}
+
+/// In such a directory the real files count for nothing.
+bool is_within_entry(const Entries& entries, std::string path) {
+    while (!path.empty() && !entries.contains(path))
+        path = directory_of(path);
+    return !path.empty();
 }
 
 std::uint64_t numbers_of(const nlohmann::json& node) {
@@ -40,7 +50,32 @@ void add_node(Entries& entries, const nlohmann::json& node) {
                    escape(name));
 }
 
+/// A program that draws on our screen has no business with the machine's consoles, or their text.
+void hide_real_consoles(Entries& entries) {
+    for (const char* name : {"tty0", "console", "vc"})
+        entries.try_emplace(std::string("/dev/") + name);
+    std::error_code unlisted;
+    for (const auto& file : std::filesystem::directory_iterator("/dev", unlisted)) {
+        const std::string name = file.path().filename();
+        if (::fnmatch("tty[0-9]*", name.c_str(), 0) == 0 || name.starts_with("vcs"))
+            entries.try_emplace("/dev/" + name);
+    }
+}
+
 } // namespace
+
+std::vector<std::string> frame_buffers_among(const Entries& entries) {
+    std::map<unsigned, std::string> by_number;
+    for (const auto& [path, entry] : entries) {
+        if (S_ISCHR(entry.mode) && major(entry.number) == FB_MAJOR)
+            by_number.emplace(minor(entry.number), entry.target);
+    }
+    std::vector<std::string> nodes;
+    nodes.reserve(by_number.size());
+    for (const auto& [number, node] : by_number)
+        nodes.push_back(node);
+    return nodes;
+}
 
 Entries list_entries() {
     Inspector inspector;
@@ -56,9 +91,12 @@ Entries list_entries() {
         for (const auto& node : device.at("nodes"))
             add_node(entries, node);
     }
+    if (!frame_buffers_among(entries).empty())
+        hide_real_consoles(entries);
     // A directory sorts before what is in it, so these come too early to be met by the loop.
     for (const auto& [path, entry] : entries) {
-        for (std::string above = directory_of(path); entry.mode != 0 && !is_real(above);
+        for (std::string above = directory_of(path);
+             entry.mode != 0 && (is_within_entry(entries, above) || !is_real(above));
              above = directory_of(above))
             entries.try_emplace(above, ListedEntry{S_IFDIR | 0555});
     }

@@ -1,9 +1,11 @@
-// What a command is to find in /dev, /proc and /sys. Each function throws a message on failure.
+// What a command is to find in /dev, /proc, /sys and /run. Each function throws a message on
+// failure.
 #pragma once
 
 #include <cstdint>
 #include <map>
 #include <string>
+#include <vector>
 
 #include <sys/types.h>
 
@@ -20,6 +22,9 @@ using Entries = std::map<std::string, ListedEntry>;
 
 /// Those of the daemon at $DEVMAP_SOCKET, and the directories that this system lacks for them.
 Entries list_entries();
+
+/// The names of their nodes, in the order of their numbers.
+std::vector<std::string> frame_buffers_among(const Entries& entries);
 
 /// Tells the preload library, through the environment.
 void export_entries(const Entries& entries);

@@ -10,7 +10,7 @@
 
 namespace devmap::tools {
 
-/// Opens a node of the daemon at $DEVMAP_SOCKET. `access` is O_RDONLY or O_RDWR.
+/// Opens a node of the daemon at $DEVMAP_SOCKET. `access` is O_RDONLY, O_WRONLY or O_RDWR.
 os::Descriptor open_node(const std::string& name, int access);
 
 class Mapping {

@@ -62,6 +62,10 @@ Screen::Screen(const std::string& node)
                         node_, FBSIM_REGISTERS_OFFSET);
 }
 
+fb_var_screeninfo Screen::mode() const {
+    return ask<fb_var_screeninfo>(FBIOGET_VSCREENINFO);
+}
+
 std::uint32_t Screen::serial() const {
     if (!status_)
         return 0;
@@ -102,7 +106,7 @@ bool Screen::try_to_read(Frame& frame) {
     const std::uint32_t before = serial();
     if (before == 0 || before != described_serial_) {
         described_serial_ = before;
-        mode_ = ask<fb_var_screeninfo>(FBIOGET_VSCREENINFO);
+        mode_ = mode();
         const std::uint32_t mapped_size = fixed_.smem_len;
         fixed_ = ask<fb_fix_screeninfo>(FBIOGET_FSCREENINFO);
         fixed_.smem_len = mapped_size;
@@ -113,7 +117,7 @@ bool Screen::try_to_read(Frame& frame) {
     const auto is_unchanged = [&] {
         if (before != 0)
             return serial() == before;
-        const auto again = ask<fb_var_screeninfo>(FBIOGET_VSCREENINFO);
+        const fb_var_screeninfo again = mode();
         return std::memcmp(&again, &mode_, sizeof again) == 0;
     };
     // Answers from two modes might make no sense together.

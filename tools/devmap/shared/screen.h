@@ -22,6 +22,7 @@ public:
     /// Follows the mode, the palette and the pan. It uses the memory that `frame` has. While those
     /// three stay the same, it asks nothing of a daemon that has fbsim.
     void capture(Frame& frame);
+    fb_var_screeninfo mode() const;
 
 private:
     template <typename Answer>

@@ -14,10 +14,11 @@
  *   S_IFLNK | 0777  given    is a link, and that is its target
  *   S_IFREG | 0644  NULL     opens the driver's minor number `minor`, and stat gives `size`
  *   S_IFCHR | 0660  NULL     does too, and stat gives `numbers`
+ *   S_IFDIR | 0755  NULL     is a directory that has the files that are added, and no real ones
  *   0               NULL     is not there, and nor is anything below it
  */
 typedef struct devmap_file {
-    const char* path; /* in /dev, /proc or /sys, with no link, "." or ".." in it */
+    const char* path; /* in /dev, /proc, /sys or /run/udev, with no link, "." or ".." */
     mode_t mode;      /* with any permissions */
     const char* text;
     minor_t minor;

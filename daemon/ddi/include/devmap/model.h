@@ -29,7 +29,7 @@ int devmap_model_add_regs(struct dev_info* dip, size_t size);
 
 /*
  * Starts calling `step`. Context switches wait for a running step, so keep each under about 100
- * microseconds. Of the DDI, a step may call only devmap_model_interrupt and gethrtime.
+ * microseconds. Of the DDI, a step may call only devmap_model_interrupt, pollwakeup and gethrtime.
  * Returns NULL if no thread can be made.
  */
 devmap_model_t* devmap_model_start(struct dev_info* dip, int (*step)(void* arg), void* arg);

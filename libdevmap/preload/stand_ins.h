@@ -1,4 +1,4 @@
-// Descriptors of the directories among the entries.
+// Descriptors of the directories among the entries, and of links that are opened with O_PATH.
 //
 // Each is one of a real directory, whose position is far past its end and says which entry it
 // stands for. So dup, fork and exec need no help.
@@ -12,8 +12,8 @@ namespace devmap::preload {
 constexpr const char* any_directory = "/proc";
 
 /// Returns a descriptor or a negated errno.
-long open_directory(const Entry& entry, int flags);
+long open_stand_in(const Entry& entry, int flags);
 /// One system call for most other descriptors.
-std::optional<Entry> directory_of(int descriptor);
+std::optional<Entry> entry_behind(int descriptor);
 
 } // namespace devmap::preload
