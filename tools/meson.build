@@ -1,3 +1,4 @@
+civetweb = cpp.find_library('civetweb', has_headers: 'civetweb.h')
 libevdev = dependency('libevdev', include_type: 'system')
 libpng = dependency('libpng', include_type: 'system')
 
@@ -11,9 +12,18 @@ tool_support = declare_dependency(
     'devmap/run/entries.cpp',
     'devmap/shared/child_process.cpp',
     'devmap/shared/inspector.cpp',
-    dependencies: common,
+    'devmap/shared/picture.cpp',
+    'devmap/view/patches.cpp',
+    dependencies: [common, libpng],
   ),
 )
+
+# The viewer's page is part of the program.
+viewer_texts = {}
+foreach name : ['viewer.html', 'viewer.css', 'viewer.js', 'input.js', 'timeline.js']
+  viewer_texts += {name.underscorify(): import('fs').read('devmap/view/page' / name)}
+endforeach
+configure_file(input: 'devmap/view/viewer_files.h.in', output: 'viewer_files.h', configuration: viewer_texts)
 
 devmap_tool = executable(
   'devmap',
@@ -45,6 +55,7 @@ devmap_tool = executable(
   'devmap/demo/gallery.cpp',
   'devmap/demo/landscapes.cpp',
   'devmap/demo/painters.cpp',
+  'devmap/demo/show.cpp',
   'devmap/doctor/doctor.cpp',
   'devmap/doctor/trials.cpp',
   'devmap/input/controls.cpp',
@@ -58,7 +69,6 @@ devmap_tool = executable(
   'devmap/run/run.cpp',
   'devmap/screenshot/screenshot.cpp',
   'devmap/shared/node.cpp',
-  'devmap/shared/picture.cpp',
   'devmap/shared/private_daemon.cpp',
   'devmap/shared/screen.cpp',
   'devmap/shared/terminal.cpp',
@@ -75,8 +85,14 @@ devmap_tool = executable(
   'devmap/top/top.cpp',
   'devmap/trace/chrome_trace.cpp',
   'devmap/trace/event.cpp',
+  'devmap/trace/ioctl_names.cpp',
+  'devmap/trace/reader.cpp',
   'devmap/trace/trace.cpp',
-  dependencies: [cli11, devmap_client, fbsim_header, json, libevdev, libpng, liburing, pixman, tool_support],
+  'devmap/view/page.cpp',
+  'devmap/view/server.cpp',
+  'devmap/view/sharing.cpp',
+  'devmap/view/viewer.cpp',
+  dependencies: [civetweb, cli11, devmap_client, fbsim_header, json, libevdev, libpng, liburing, pixman, tool_support],
   install: true,
   install_rpath: libdir_rpath,
 )

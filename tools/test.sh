@@ -2,13 +2,14 @@
 # Installs the missing packages, builds devmap, and runs every test in every mode.
 #
 #     [DEVMAP_BUILD=DIRECTORY] [DEVMAP_TEST_X11=1] [DEVMAP_TEST_VM=1] [DEVMAP_TEST_VERILATOR=1] \
-#         [DEVMAP_SKIP_MODES="MODE..."] tools/test.sh [MESON_OPTION]...
+#         [DEVMAP_TEST_BROWSER=1] [DEVMAP_SKIP_MODES="MODE..."] tools/test.sh [MESON_OPTION]...
 # shellcheck source=tools/scripts/common.sh
 source "$(dirname "$(realpath "$0")")/scripts/common.sh"
 
 build=${DEVMAP_BUILD:-$root/build}
 
-install_packages build library test ${DEVMAP_TEST_X11:+x11} ${DEVMAP_TEST_VM:+vm} ${DEVMAP_TEST_VERILATOR:+verilog}
+install_packages build library test ${DEVMAP_TEST_X11:+x11} ${DEVMAP_TEST_BROWSER:+browser} \
+    ${DEVMAP_TEST_VM:+vm} ${DEVMAP_TEST_VERILATOR:+verilog}
 [[ -f $build/build.ninja ]] || set -- -Ddebug=false "$@"
 configure "$build" -Dtests=true "$@"
 rm -f "$build/meson-logs/testlog.json"

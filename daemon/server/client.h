@@ -45,6 +45,9 @@ public:
     /// The same, with a line in the log.
     void dismiss(std::string_view why);
 
+    /// When its latest call ended.
+    Instant last_call() const { return last_call_; }
+
     class CallInProgress {
     public:
         explicit CallInProgress(Client& client) : client_(client) { ++client_.calls_; }
@@ -52,6 +55,7 @@ public:
         CallInProgress& operator=(const CallInProgress&) = delete;
         ~CallInProgress() {
             --client_.calls_;
+            client_.last_call_ = Clock::now();
             client_.call_ended_.notify_all();
         }
 
@@ -94,6 +98,7 @@ private:
 
     std::vector<std::shared_ptr<Channel>> channels_;
     std::size_t calls_ = 0;
+    Instant last_call_ = Instant::min();
     fiber::WaitQueue call_ended_;
 
     std::optional<EventLoop::FaultWatch> connection_watch_;

@@ -47,7 +47,7 @@ Json describe_histogram(const core::Histogram& histogram) {
     return buckets;
 }
 
-/// What each client that is not idle is doing.
+/// What each client is doing that has a part in switching.
 using States = std::map<ProcessId, std::string_view>;
 
 /// Owning one device is the least of what a client can be doing.
@@ -63,6 +63,15 @@ States states_of_clients(Server& server) {
             states[*gate.timing.switching_to] = gate.worker() != nullptr ? "waiting" : "switching";
     }
     return states;
+}
+
+/// The daemon does not see the use of a valid page, so having one has to count.
+bool is_active(const Client& client) {
+    bool has_valid_page = false;
+    for (const auto& [id, mapping] : client.process().mappings())
+        mapping->handles.for_each(
+            core::all_pages, [&](const auto& handle) { has_valid_page |= !handle->valid.empty(); });
+    return has_valid_page || client.last_call() > Clock::now() - std::chrono::seconds(1);
 }
 
 Json describe_device(Server& server, ddi::Device& device, Json kstats) {
@@ -153,7 +162,9 @@ Json describe_daemon(Server& server, Duration uptime, Json devices) {
     std::size_t mappings = 0;
     for (const auto& [id, client] : server.clients()) {
         const auto state = states.find(id);
-        clients.push_back(describe_client(*client, state != states.end() ? state->second : "idle"));
+        clients.push_back(describe_client(*client, state != states.end() ? state->second
+                                                   : is_active(*client)  ? "active"
+                                                                         : "idle"));
         counts += client->process().counts;
         mappings += client->process().mappings().size();
     }

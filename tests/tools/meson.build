@@ -2,12 +2,15 @@ test_programs += {
   'tools': {
     'sources': files(
       'bench_test.cpp',
+      'browser_test.cpp',
       'command_line_test.cpp',
       'demo_test.cpp',
       'includes_test.cpp',
       'panel_test.cpp',
       'screenshot_test.cpp',
       'stress_test.cpp',
+      'view_test.cpp',
+      'web.cpp',
     ),
     'dependencies': [devmap_client, libpng, live_card, json],
     'depends': [

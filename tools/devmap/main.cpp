@@ -25,6 +25,7 @@ std::vector<Subcommand> all_subcommands() {
     all.push_back(top_subcommand());
     all.push_back(trace_subcommand());
     all.push_back(screenshot_subcommand());
+    all.push_back(view_subcommand());
     all.push_back(input_subcommand());
     all.push_back(doctor_subcommand());
     return all;

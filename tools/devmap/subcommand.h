@@ -65,6 +65,7 @@ Subcommand bench_subcommand();
 Subcommand demo_subcommand();
 Subcommand run_subcommand();
 Subcommand screenshot_subcommand();
+Subcommand view_subcommand();
 Subcommand input_subcommand();
 Subcommand status_subcommand();
 Subcommand top_subcommand();

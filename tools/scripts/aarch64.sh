@@ -35,6 +35,7 @@ make_sysroot() {
     dpkg-deb --fsys-tarfile "$build"/apt/linux-image-*.deb | tar -xC "$sysroot" --wildcards './boot/vmlinuz-*'
     mv "$sysroot"/boot/vmlinuz-* "$sysroot/boot/kernel"
     rm -r "$build/apt"
+    packages_for library >"$sysroot/packages"
 }
 
 write_cross_file() {
@@ -62,7 +63,7 @@ END
 }
 
 install_packages build aarch64
-[[ -f $sysroot/boot/kernel ]] || make_sysroot
+packages_for library | cmp -s - "$sysroot/packages" || make_sysroot
 if [[ ! -f $build/build.ninja ]]; then
     write_cross_file
     set -- --cross-file "$build/cross.ini" -Ddebug=false "$@"

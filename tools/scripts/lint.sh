@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Runs clang-format and clang-tidy on the C and C++ code, and shellcheck on the scripts, and checks
-# the direction of includes.
+# Runs clang-format and clang-tidy on the C and C++ code, shellcheck on the scripts and TypeScript's
+# checker on the viewer's page, and checks the direction of includes.
 #
 #     tools/scripts/lint.sh [FILE OR FOLDER]...        the default is everything
 # shellcheck source=tools/scripts/common.sh
@@ -62,6 +62,7 @@ cd "$clang_build" || exit
 status=0
 files_matching '\.(c|h|cpp|hpp)$' | xargs -r -d '\n' clang-format-19 --dry-run --Werror || status=1
 files_matching '(\.sh|\.bash|/\.ci/run)$' | xargs -r -d '\n' shellcheck -x -P "$root" || status=1
+files_matching '/jsconfig\.json$' | xargs -r -d '\n' -n 1 tsc --project || status=1
 "$root/tools/scripts/check_includes.sh" || status=1
 tidy || status=1
 tidy_module || status=1

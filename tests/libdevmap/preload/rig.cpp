@@ -26,7 +26,7 @@ auto map_video_memory() {
 
 } // namespace
 
-Card::Card() : daemon({"--driver", small_card}) {
+Card::Card(const char* driver) : daemon({"--driver", driver}) {
     tools::export_entries(tools::list_entries());
     REQUIRE(::chdir(std::getenv("TMPDIR")) == 0);
 }
@@ -74,6 +74,13 @@ std::string shell(const std::string& script, const std::string& program) {
 void need(const std::string& program) {
     if (run({"sh", "-c", "command -v " + program}).exit_code != 0)
         skip(program + " is not installed");
+}
+
+void need_optional(const std::string& program) {
+    if (std::getenv("DEVMAP_TEST_X11") == nullptr)
+        skip("optional: set DEVMAP_TEST_X11=1 to run " + program);
+    REQUIRE(::geteuid() != 0);
+    need(program);
 }
 
 std::string compile(const std::string& source, const Words& flags, const std::string& compiler) {

@@ -22,7 +22,7 @@ constexpr const char* small_card = "fbsim,width=320,height=240,memory_mib=1";
 /// directory becomes the test's own.
 class Card {
 public:
-    Card();
+    explicit Card(const char* driver = small_card);
 
     /// These go through a mapping, and so owe nothing to the wrappers.
     std::string peek(std::size_t length, std::size_t offset = 0) const;
@@ -50,6 +50,8 @@ std::string shell(const std::string& script, const std::string& program = "sh");
 
 /// Skips the test unless the program is installed.
 void need(const std::string& program);
+/// The same, and unless $DEVMAP_TEST_X11 is set.
+void need_optional(const std::string& program);
 /// Compiles C, or skips the test if the runtime that a flag needs is missing. Gives the file's
 /// path.
 std::string compile(const std::string& source, const Words& flags,

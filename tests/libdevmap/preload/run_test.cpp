@@ -59,7 +59,7 @@ TEST_CASE("A node of any driver appears, and only frame buffers are in sysfs") {
     CHECK(shell("test -c /dev/crc0; stat -L -c %F /dev/stdin </dev/crc0; "
                 "test ! -e /sys/devices/platform/devmap.0") == "character special file\n");
     CHECK(contains(run(redirected({"true"}, {"--screenshot", scratch_path("screen.png")})).err,
-                   "--screenshot needs a frame buffer"));
+                   "without a frame buffer"));
 }
 
 TEST_CASE("Each card has its own node") {

@@ -13,13 +13,6 @@
 namespace devmap::test {
 namespace {
 
-void need_optional(const std::string& program) {
-    if (std::getenv("DEVMAP_TEST_X11") == nullptr)
-        skip("optional: set DEVMAP_TEST_X11=1 to run " + program);
-    REQUIRE(::geteuid() != 0);
-    need(program);
-}
-
 void leave_terminal() {
     ::setsid();
 }
@@ -31,34 +24,13 @@ std::string colours_of(std::string pixels) {
     return pixels;
 }
 
-constexpr const char* xorg_configuration = R"(
-Section "ServerFlags"
-    Option "AutoAddDevices" "false"
-    Option "AutoAddGPU" "false"
-EndSection
-Section "Device"
-    Identifier "card"
-    Driver "fbdev"
-    Option "fbdev" "/dev/fb0"
-    MatchSeat "seat1"
-EndSection
-Section "Screen"
-    Identifier "screen"
-    Device "card"
-    MatchSeat "seat1"
-EndSection
-)";
-
 TEST_CASE("Xorg draws on the screen with its fbdev driver", "[uffd][mprotect]") {
     need_optional("Xorg");
     need("xsetroot");
     const Card card;
-    const std::string configuration = scratch_path("xorg.conf");
-    write_file(configuration, xorg_configuration);
     const std::string display = ":" + std::to_string(1000 + ::getpid() % 50'000);
-    Command server(redirected({"Xorg", display, "-seat", "seat1", "-config", configuration,
-                               "-logfile", scratch_path("xorg.log"), "-nolisten", "tcp", "-noreset",
-                               "-nocursor", "-displayfd", "1"}),
+    Command server(redirected({"Xorg", display, "-logfile", scratch_path("xorg.log"), "-nolisten",
+                               "tcp", "-noreset", "-nocursor", "-displayfd", "1"}),
                    {}, leave_terminal);
     REQUIRE(eventually([&] { return !server.out().empty() || server.has_ended(); }));
     REQUIRE_FALSE(server.has_ended());

@@ -1,5 +1,6 @@
 #include "tools/devmap/demo/accelerator.h"
 #include "tools/devmap/demo/painters.h"
+#include "tools/devmap/demo/show.h"
 #include "tools/devmap/shared/inspector.h"
 #include "tools/devmap/shared/private_daemon.h"
 #include "tools/devmap/shared/screen.h"
@@ -24,6 +25,8 @@ struct Settings {
     std::string output;
     bool no_switching = false;
     bool accelerator = false;
+    bool wants_viewer = false;
+    view::Settings view;
 };
 
 struct Counts {
@@ -74,12 +77,18 @@ void print_verdict(std::size_t wrong, std::size_t total, bool no_switching) {
 int run(const Settings& settings) {
     if (settings.accelerator && !settings.output.empty())
         throw UsageError("--output is for the picture, and --accelerator draws none");
+    if (settings.wants_viewer && (settings.accelerator || !settings.output.empty()))
+        throw UsageError(
+            "--view shows the drawing as it goes on, and takes neither --accelerator nor --output");
+    if (settings.view.port != 0 && !settings.wants_viewer)
+        throw UsageError("--port is the viewer's; add --view");
+    if (settings.wants_viewer)
+        return show_until_interrupted(static_cast<unsigned>(settings.clients),
+                                      settings.no_switching, settings.view);
     if (settings.accelerator)
         return share_accelerator(static_cast<unsigned>(settings.clients), settings.no_switching);
     const Gallery gallery(static_cast<unsigned>(settings.clients));
-    PrivateDaemon daemon(
-        {"--driver", fmt::format("fbsim,width={},height={},switching={:d}", gallery.width(),
-                                 gallery.height(), !settings.no_switching)});
+    PrivateDaemon daemon({"--driver", gallery.driver(!settings.no_switching)});
     const Workloads workloads = paint_in_turn(gallery);
     const Picture expected = capture_screen();
 
@@ -112,6 +121,7 @@ Subcommand demo_subcommand() {
         .name = "demo",
         .summary = "Have many processes share a simulated card or accelerator, and check them",
         .examples = {{"devmap demo", "Draw eight scenes at once, into devmap-demo.png."},
+                     {"devmap demo --view", "Watch them draw, and take turns, in a web browser."},
                      {"devmap demo --no-switching --output broken.png",
                       "See what goes wrong when contexts are not saved and restored."},
                      {"devmap demo --accelerator",
@@ -120,6 +130,9 @@ Subcommand demo_subcommand() {
                      WholeNumber{&settings->clients, 1, demo::most_clients}},
                     {"--output", "FILE.png", "Where the picture goes (default: devmap-demo.png)",
                      &settings->output},
+                    {"--view", "", "Draw again and again, for a web browser, until Ctrl-C",
+                     &settings->wants_viewer},
+                    view::port_option(settings->view),
                     {"--accelerator", "", "Run jobs on an accelerator instead of drawing",
                      &settings->accelerator},
                     {"--no-switching", "", "Make the driver skip save and restore",

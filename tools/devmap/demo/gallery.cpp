@@ -31,8 +31,8 @@ int choose_columns(int tiles) {
 
 } // namespace
 
-Context::Context()
-    : registers_(sizeof(fbsim), PROT_READ | PROT_WRITE, MAP_PRIVATE, open_node("fb0", O_RDWR),
+Context::Context(const std::string& node)
+    : registers_(sizeof(fbsim), PROT_READ | PROT_WRITE, MAP_PRIVATE, open_node(node, O_RDWR),
                  FBSIM_REGISTERS_OFFSET) {}
 
 void Tile::claim(fbsim* card) const {
@@ -60,8 +60,8 @@ void Tile::draw_caption(fbsim* card) const {
     canvas.stencil(tile_width - margin - technique.width(), text_top + 5, technique);
 }
 
-Gallery::Gallery(unsigned tiles)
-    : tiles_(tiles), columns_(choose_columns(static_cast<int>(tiles))),
+Gallery::Gallery(unsigned tiles, std::string node)
+    : node_(std::move(node)), tiles_(tiles), columns_(choose_columns(static_cast<int>(tiles))),
       rows_((static_cast<int>(tiles) + columns_ - 1) / columns_) {}
 
 int Gallery::width() const {
@@ -77,8 +77,12 @@ Tile Gallery::tile(unsigned number) const {
     return {number, gap + column * (tile_width + gap), heading_height + row * (tile_height + gap)};
 }
 
+std::string Gallery::driver(bool is_switching) const {
+    return fmt::format("fbsim,width={},height={},switching={:d}", width(), height(), is_switching);
+}
+
 void Gallery::draw_wall() const {
-    const Context context;
+    const Context context(node_);
     fbsim* card = context.card();
     set_state(card, 0, 0, width(), height());
     Canvas canvas(card, 0);

@@ -9,7 +9,7 @@ namespace devmap::tools::demo {
 /// A private context on the card.
 class Context {
 public:
-    Context();
+    explicit Context(const std::string& node);
 
     fbsim* card() const { return registers_.as<fbsim>(); }
     Mapping& mapping() { return registers_; }
@@ -24,6 +24,7 @@ public:
 
     int x() const { return x_; }
     int y() const { return y_; }
+    std::string_view title() const { return scene().title; }
 
     /// Sets the colours, the clip and the origin, which the tile's drawing then relies on.
     void claim(fbsim* card) const;
@@ -40,17 +41,21 @@ private:
 
 class Gallery {
 public:
-    explicit Gallery(unsigned tiles);
+    explicit Gallery(unsigned tiles, std::string node = "fb0");
 
+    const std::string& node() const { return node_; }
     unsigned size() const { return tiles_; }
     int width() const;
     int height() const;
     Tile tile(unsigned number) const;
+    /// The --driver option of a card of this size.
+    std::string driver(bool is_switching) const;
 
     /// Leaves the heading, and an empty frame for each tile.
     void draw_wall() const;
 
 private:
+    std::string node_;
     unsigned tiles_;
     int columns_, rows_;
 };

@@ -27,6 +27,8 @@ using namespace std::chrono_literals;
 // A few rests fit in each hold, so these come to about a thousand switches.
 constexpr auto rest = 250us;
 constexpr std::size_t rests_in_all = 3200, fewest_rests_each = 32;
+/// Slow enough to follow.
+constexpr std::size_t slowness_when_watched = 8;
 
 /// Something that happens once, which one process waits for and another announces.
 class Event {
@@ -60,9 +62,10 @@ void require_success(int status, const std::string& who) {
 class Painter {
 public:
     Painter(const Gallery& gallery, unsigned number, std::size_t workload,
-            std::span<Entrance> entrances)
-        : tile_(gallery.tile(number)), number_(number), workload_(workload), entrances_(entrances) {
-    }
+            std::span<Entrance> entrances, Audience audience)
+        : context_(gallery.node()), tile_(gallery.tile(number)), number_(number),
+          workload_(workload), entrances_(entrances),
+          slowness_(audience == Audience::watching ? slowness_when_watched : 1) {}
 
     void paint() {
         if (number_ > 0)
@@ -80,9 +83,9 @@ public:
 private:
     void after_drawing() {
         const std::size_t painters = entrances_.size();
-        const std::size_t rests = std::max(rests_in_all / painters, fewest_rests_each);
+        const std::size_t rests = std::max(rests_in_all * slowness_ / painters, fewest_rests_each);
         const std::size_t before = done_++;
-        if (before == workload_ * 3 / 4 / painters && number_ + 1 < painters) {
+        if (before == workload_ * 3 / 4 / painters / slowness_ && number_ + 1 < painters) {
             entrances_[number_ + 1].invited.announce();
             entrances_[number_ + 1].claimed.await();
         }
@@ -140,15 +143,17 @@ private:
     unsigned number_;
     std::size_t workload_;
     std::span<Entrance> entrances_;
+    std::size_t slowness_;
     std::size_t done_ = 0;
     bool has_caption_ = false;
 };
 
 /// Watches all of them, since one that fails leaves others waiting for it.
-void await_painters(std::vector<os::ChildProcess>& painters) {
+void await_painters(std::vector<os::ChildProcess>& painters, Audience audience) {
     ProgressLine progress;
     for (std::size_t finished = 0; finished < painters.size();) {
-        progress.show(fmt::format("Drawing at once: {} of {} done", finished, painters.size()));
+        if (audience == Audience::none)
+            progress.show(fmt::format("Drawing at once: {} of {} done", finished, painters.size()));
         std::this_thread::sleep_for(20ms);
         finished = 0;
         for (std::size_t i = 0; i < painters.size(); ++i) {
@@ -168,7 +173,7 @@ Workloads paint_in_turn(const Gallery& gallery) {
     ProgressLine progress;
     for (unsigned number = 0; number < gallery.size(); ++number) {
         progress.show(fmt::format("Drawing in turn: {} of {} done", number, gallery.size()));
-        const Context context;
+        const Context context(gallery.node());
         const Tile tile = gallery.tile(number);
         tile.claim(context.card());
         tile.draw_scene(context.card(), [&] { ++workloads[number]; });
@@ -178,18 +183,19 @@ Workloads paint_in_turn(const Gallery& gallery) {
     return workloads;
 }
 
-void paint_at_once(const Gallery& gallery, const Workloads& workloads) {
+void paint_at_once(const Gallery& gallery, const Workloads& workloads, Audience audience) {
     gallery.draw_wall();
     std::vector<Entrance> entrances(gallery.size());
     std::vector<os::ChildProcess> painters;
     painters.reserve(gallery.size());
     for (unsigned number = 0; number < gallery.size(); ++number) {
         painters.emplace_back([&] {
-            Painter(gallery, number, workloads[number], entrances).paint();
+            ::prctl(PR_SET_NAME, std::string(gallery.tile(number).title()).c_str());
+            Painter(gallery, number, workloads[number], entrances, audience).paint();
             return 0;
         });
     }
-    await_painters(painters);
+    await_painters(painters, audience);
 }
 
 } // namespace devmap::tools::demo

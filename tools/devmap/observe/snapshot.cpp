@@ -56,6 +56,18 @@ core::Counts read_counts(const Json& object) {
             .time_switching = time_of(object.at("time_switching_ns"))};
 }
 
+std::string describe_screen(const Json& screen) {
+    constexpr std::array blank_levels{"not blanked", "blanked", "blanked, with no vertical sync",
+                                      "blanked, with no horizontal sync", "powered down"};
+    const auto number = [&screen](const char* name) {
+        return screen.at(name).get<std::uint32_t>();
+    };
+    return fmt::format("{}x{} of {}x{}, {}, stride {}, panned to {},{}, {}", number("width"),
+                       number("height"), number("virtual_width"), number("virtual_height"),
+                       text_of(screen.at("format")), number("stride"), number("pan_x"),
+                       number("pan_y"), blank_levels.at(number("blank")));
+}
+
 Snapshot::Device read_device(const Json& object) {
     Snapshot::Device device{.name = text_of(object.at("name")),
                             .driver = text_of(object.at("driver")),
@@ -76,6 +88,9 @@ Snapshot::Device read_device(const Json& object) {
         device.working_for = job.at("pid").get<pid_t>();
         device.job_elapsed = time_of(job.at("elapsed_ns"));
     }
+    if (const Json& kstats = object.at("kstats");
+        device.driver == "fbsim" && kstats.contains("screen"))
+        device.mode = describe_screen(kstats.at("screen"));
     for (const Json& bucket : object.at("latency"))
         device.latencies[time_of(bucket.at("below_ns"))] = bucket.at("count");
     return device;

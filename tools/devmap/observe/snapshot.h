@@ -31,6 +31,7 @@ struct Snapshot {
         core::Counts counts;
         Latencies latencies;
         std::uint64_t driver_bugs = 0;
+        std::string mode; ///< Of a screen, in words. Empty for any other device.
     };
     struct Mapping {
         std::string device;

@@ -4,7 +4,7 @@
 #include "libdevmap/preload/entry.h"
 #include "tools/devmap/shared/inspector.h"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 #include <nlohmann/json.hpp>
 
 #include <cstdlib>
@@ -75,6 +75,17 @@ std::vector<std::string> frame_buffers_among(const Entries& entries) {
     for (const auto& [number, node] : by_number)
         nodes.push_back(node);
     return nodes;
+}
+
+std::string choose_frame_buffer(const Entries& entries, const std::string& wanted) {
+    const std::vector<std::string> nodes = frame_buffers_among(entries);
+    if (nodes.empty())
+        throw std::runtime_error("there is nothing to show without a frame buffer, and the daemon "
+                                 "has no node called fb0; add --driver fbsim");
+    if (!wanted.empty() && std::find(nodes.begin(), nodes.end(), wanted) == nodes.end())
+        throw std::runtime_error(fmt::format("the daemon has no frame buffer {}, only {}",
+                                             escape(wanted), fmt::join(nodes, ", ")));
+    return wanted.empty() ? nodes.front() : wanted;
 }
 
 Entries list_entries() {

@@ -25,6 +25,8 @@ Entries list_entries();
 
 /// The names of their nodes, in the order of their numbers.
 std::vector<std::string> frame_buffers_among(const Entries& entries);
+/// `wanted`, or if that is empty the first. Throws if there is no such frame buffer.
+std::string choose_frame_buffer(const Entries& entries, const std::string& wanted);
 
 /// Tells the preload library, through the environment.
 void export_entries(const Entries& entries);

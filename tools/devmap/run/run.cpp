@@ -9,17 +9,14 @@
 #include "tools/devmap/shared/screen.h"
 #include "tools/devmap/shared/terminal.h"
 #include "tools/devmap/subcommand.h"
+#include "tools/devmap/view/viewer.h"
 
 #include <fmt/core.h>
 
-#include <algorithm>
 #include <csignal>
 #include <cstdlib>
 #include <memory>
 
-#include <linux/major.h>
-#include <sys/stat.h>
-#include <sys/sysmacros.h>
 #include <sys/wait.h>
 
 namespace devmap::tools {
@@ -28,6 +25,8 @@ namespace {
 struct Settings {
     std::vector<std::string> drivers;
     std::string screenshot;
+    bool wants_viewer = false;
+    view::Settings view; ///< Its node is the screenshot's too.
     std::vector<std::string> command;
 };
 
@@ -74,19 +73,12 @@ std::vector<std::string> daemon_arguments(const Settings& settings) {
 }
 
 /// Finds out before the command runs, rather than after, that no screenshot can be had.
-std::string node_for_screenshot(const Entries& entries, const std::string& file) {
+void check_writable(const std::string& file) {
     const std::size_t slash = file.rfind('/');
     const std::string directory = slash == std::string::npos ? "." : file.substr(0, slash + 1);
     if (::access(file.c_str(), W_OK) != 0 &&
         (errno != ENOENT || ::access(directory.c_str(), W_OK) != 0))
         os::fail("cannot write " + file);
-    const auto found = std::find_if(entries.begin(), entries.end(), [](const auto& each) {
-        return S_ISCHR(each.second.mode) && major(each.second.number) == FB_MAJOR;
-    });
-    if (found == entries.end())
-        throw std::runtime_error("--screenshot needs a frame buffer, and the daemon has no node "
-                                 "called fb0; add --driver fbsim");
-    return found->second.target;
 }
 
 bool save_screenshot(const std::string& node, const std::string& file) {
@@ -108,14 +100,21 @@ int run_with_daemon(const Settings& settings) {
     }
     const Entries entries = list_entries();
     const bool wants_screenshot = !settings.screenshot.empty();
-    const std::string screen =
-        wants_screenshot ? node_for_screenshot(entries, settings.screenshot) : "";
+    if (wants_screenshot)
+        check_writable(settings.screenshot);
+    const std::string screen = wants_screenshot || settings.wants_viewer
+                                   ? choose_frame_buffer(entries, settings.view.node)
+                                   : "";
+    std::optional<view::Background> viewer;
+    if (settings.wants_viewer)
+        complain(Colour::green, "the screen is at " + viewer.emplace(settings.view).url());
 
     redirect_to(entries);
-    if (!daemon && !wants_screenshot)
+    if (!daemon && screen.empty())
         return W_EXITCODE(become(settings.command), 0);
 
     const int status = run_in_foreground(settings.command);
+    viewer.reset();
     const bool is_saved = !wants_screenshot || save_screenshot(screen, settings.screenshot);
     const bool has_stopped_well = !daemon || daemon->stop();
     return status != 0 || (is_saved && has_stopped_well) ? status : W_EXITCODE(exit_failed, 0);
@@ -123,6 +122,10 @@ int run_with_daemon(const Settings& settings) {
 
 int run(const Settings& settings) {
     check_engine();
+    if (!settings.view.node.empty() && settings.screenshot.empty() && !settings.wants_viewer)
+        throw UsageError("--node says which screen --screenshot or --view is of; add one of them");
+    if (settings.view.port != 0 && !settings.wants_viewer)
+        throw UsageError("--port is the viewer's; add --view");
     if (const auto obstacle = preload_obstacle(settings.command.front()))
         complain(Colour::yellow,
                  *obstacle + ", so it cannot be redirected and will not see the daemon's nodes");
@@ -142,12 +145,19 @@ Subcommand run_subcommand() {
             {{"devmap run -- fbset -i",
               "Ask /dev/fb0 for its mode. If no daemon is listening, one is started."},
              {"devmap run --driver fbsim,width=640,height=480 --screenshot out.png -- ./game",
-              "Give a program a card of its own, and save what it leaves on the screen."}},
+              "Give a program a card of its own, and save what it leaves on the screen."},
+             {"devmap run --view -- ./qt-program -platform linuxfb",
+              "Print an address at which to watch and touch the screen."}},
         .options = {{"--driver", "NAME_OR_PATH[,KEY=VALUE]...",
                      "Start a private daemon with this driver; may be repeated",
                      &settings->drivers},
                     {"--screenshot", "FILE", "Save the screen as a PNG when the command has ended",
-                     &settings->screenshot}},
+                     &settings->screenshot},
+                    {"--view", "", "Show the screen in a web browser while the command runs",
+                     &settings->wants_viewer},
+                    {"--node", "NAME", "The frame buffer to save or show (default: the first)",
+                     &settings->view.node},
+                    view::port_option(settings->view)},
         .takes_socket = true,
         .command = &settings->command,
         .run = [settings] { return run(*settings); },

@@ -46,6 +46,7 @@ std::string name_client(const Snapshot& snapshot, pid_t pid) {
 void print_device(const Snapshot& snapshot, const Snapshot::Device& device) {
     fmt::print("\n{}, driver {}\n", paint(stdout, Colour::bold, device.name), device.driver);
     print_field("nodes", join(device.nodes));
+    print_field("screen", device.mode);
     print_field("owner", device.owner ? fmt::format("{}, with a hold of {}",
                                                     name_client(snapshot, *device.owner),
                                                     format_time(device.hold))

@@ -1,5 +1,7 @@
 #include "tools/devmap/trace/event.h"
 
+#include "tools/devmap/trace/ioctl_names.h"
+
 namespace devmap::tools::observe {
 namespace {
 
@@ -100,6 +102,11 @@ std::vector<Argument> arguments_of(const wire::TraceRecord& event) {
     }
     if (!description.argument.empty())
         arguments.push_back(special_argument(description, event.argument));
+    if (static_cast<Kind>(event.kind) == Kind::ioctl) {
+        if (const std::string_view name = name_of_ioctl(static_cast<std::uint32_t>(event.argument));
+            !name.empty())
+            arguments.push_back({"request", name});
+    }
     if ((description.parts & has_result) != 0)
         arguments.push_back({"result", std::int64_t{event.result}});
     return arguments;

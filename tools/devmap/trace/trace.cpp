@@ -1,24 +1,18 @@
-// devmap trace: reads the daemon's events from a ring in shared memory.
+// devmap trace: the daemon's events, as lines or in a file.
 #include "common/error.h"
 #include "common/escape.h"
 #include "tools/devmap/observe/signals.h"
 #include "tools/devmap/observe/snapshot.h"
 #include "tools/devmap/observe/text.h"
-#include "tools/devmap/shared/inspector.h"
 #include "tools/devmap/subcommand.h"
 #include "tools/devmap/trace/chrome_trace.h"
+#include "tools/devmap/trace/reader.h"
 
 #include <fmt/core.h>
-
-#include <boost/interprocess/mapped_region.hpp>
-
-#include <unordered_map>
 
 namespace devmap::tools {
 namespace observe {
 namespace {
-
-namespace interprocess = boost::interprocess;
 
 /// The daemon makes no system call to wake us. It cannot fill the ring nearly this fast.
 constexpr Duration look_interval = std::chrono::milliseconds(10);
@@ -61,86 +55,6 @@ private:
     }
 };
 
-/// The daemon traces for us as long as this exists.
-class Reader {
-public:
-    Reader()
-        : memory_(Ring{ask_for_ring(inspector_)}, interprocess::read_write, 0,
-                  sizeof(wire::TraceRing)),
-          ring_(*static_cast<wire::TraceRing*>(memory_.get_address())) {}
-
-    /// Readable once the daemon has gone.
-    int connection() const { return inspector_.descriptor(); }
-    std::uint64_t events() const { return events_; }
-    std::uint64_t dropped() const { return dropped_; }
-
-    /// Passes on what is in the ring now, and no more, since it may refill faster than it drains.
-    /// Returns false as soon as `stream` has an error.
-    bool drain(TraceOutput& output, std::FILE* stream) {
-        for (std::uint64_t left = ring_.written - ring_.read; left != 0; --left) {
-            // Events are dropped while the ring is full, so after all that it holds then.
-            const std::uint64_t dropped = ring_.dropped;
-            if (dropped != (gaps_.empty() ? dropped_ : gaps_.rbegin()->second))
-                gaps_[ring_.written] = dropped;
-            pass_on(ring_.take().value(), output);
-            if (const auto gap = gaps_.extract(ring_.read))
-                report_gap(gap.mapped(), output);
-            if (std::ferror(stream) != 0)
-                return false;
-        }
-        return std::fflush(stream) == 0;
-    }
-
-    void finish(TraceOutput& output) {
-        report_gap(ring_.dropped, output);
-        const std::int64_t elapsed = std::chrono::nanoseconds(Clock::now() - start_).count();
-        output.finish(dropped_, std::max(latest_ns_, elapsed));
-    }
-
-private:
-    struct Ring {
-        os::Descriptor file;
-        interprocess::mapping_handle_t get_mapping_handle() const { return {file.get(), false}; }
-    };
-
-    static os::Descriptor ask_for_ring(Inspector& inspector) try {
-        return inspector.ask(wire::trace_topic);
-    } catch (const std::system_error& error) {
-        if (error.code().value() != EUSERS)
-            throw;
-        throw std::runtime_error("the daemon has as many traces running as it allows; end one");
-    }
-
-    void pass_on(const wire::TraceRecord& record, TraceOutput& output) {
-        Process& process = processes_[record.process];
-        process.id = record.process;
-        if (record.kind == wire::TraceRecord::introduction) {
-            process.pid = static_cast<pid_t>(record.argument);
-            process.name = record.name();
-            return;
-        }
-        ++events_;
-        latest_ns_ = record.start_ns + record.duration_ns;
-        output.write(record, process);
-    }
-
-    void report_gap(std::uint64_t dropped, TraceOutput& output) {
-        if (dropped > dropped_)
-            output.write_gap(dropped - std::exchange(dropped_, dropped), latest_ns_);
-    }
-
-    Inspector inspector_;
-    interprocess::mapped_region memory_;
-    wire::TraceRing& ring_;
-    Instant start_ = Clock::now();
-    std::unordered_map<std::uint64_t, Process> processes_;
-    /// For places in the ring still to be read: how many events had been dropped by then.
-    std::map<std::uint64_t, std::uint64_t> gaps_;
-    std::uint64_t events_ = 0;
-    std::uint64_t dropped_ = 0;
-    std::int64_t latest_ns_ = 0;
-};
-
 struct Settings {
     double seconds = 0; ///< 0 for no limit.
     std::string file;
@@ -153,7 +67,7 @@ struct CloseFile {
 int run_trace(const Settings& settings) {
     // This gives up on a daemon that is stopped. The file is left alone until the trace is sure.
     const pid_t daemon = take_snapshot().pid;
-    Reader reader;
+    TraceReader reader;
     const Instant end = settings.seconds == 0
                             ? Instant::max()
                             : Clock::now() + std::chrono::round<Duration>(
@@ -175,7 +89,8 @@ int run_trace(const Settings& settings) {
         has_daemon_gone =
             signals.wait(reader.connection(), std::min(end, Clock::now() + look_interval));
         is_last = has_daemon_gone || Signals::take_request_to_end() || Clock::now() >= end;
-        if (!reader.drain(*output, stream))
+        if (!reader.drain(*output, [stream] { return std::ferror(stream) == 0; }) ||
+            std::fflush(stream) != 0)
             os::fail(failure);
     }
     reader.finish(*output);
