@@ -58,6 +58,10 @@ _devmap() {
             return
         fi
     done
+    if [[ ${COMP_WORDS[1]} == input && $COMP_CWORD == 2 && ${COMP_WORDS[2]} != -* ]]; then
+        _devmap_offer 'tap key type'
+        return
+    fi
     _devmap_complete_option "$program" "${COMP_WORDS[1]}"
 }
 

@@ -16,8 +16,8 @@ constexpr const char* make_ingredients = R"sh(
     ffmpeg -v error -f lavfi -i color=red:s=64x48 -frames 1 photo.jpg
     ffmpeg -v error -f lavfi -i testsrc=s=64x48:d=0.3 -pix_fmt yuv420p film.mp4
     printf '#!/bin/sh\nprintf pixels >/dev/fb0\n' >draw
-    printf '%s\n' '#!/usr/bin/python3' 'import signal' 'from PyQt5.QtWidgets import QApplication, QLabel' \
-        'signal.signal(signal.SIGINT, signal.SIG_DFL)' 'program = QApplication([])' \
+    printf '%s\n' '#!/usr/bin/python3' 'import signal, sys' 'from PyQt5.QtWidgets import QApplication, QLabel' \
+        'signal.signal(signal.SIGINT, signal.SIG_DFL)' 'program = QApplication(sys.argv)' \
         'label = QLabel("hello")' 'label.show()' 'program.exec()' >qt-program
     chmod +x draw qt-program
     devmap run --driver fbsim,width=640,height=480,depth=16 --screenshot expected.png -- ./draw
@@ -66,7 +66,7 @@ private:
 };
 
 bool runs_until_interrupted(const std::string& recipe) {
-    return contains(recipe, "x11vnc") || contains(recipe, "Xorg") || contains(recipe, "qt-program");
+    return contains(recipe, "view") || contains(recipe, "Xorg");
 }
 
 TEST_CASE("Each recipe that ends by itself succeeds as a script", "[timeout=180]") {
@@ -81,7 +81,7 @@ TEST_CASE("Each recipe that ends by itself succeeds as a script", "[timeout=180]
         CHECK_FALSE(contains(result.err, "no daemon is listening"));
         Kitchen::check_all_has_ended();
     }
-    for (const char* picture : {"screen.png", "noise.png"})
+    for (const char* picture : {"screen.png", "noise.png", "after.png"})
         CHECK((exists(picture) && !Kitchen::is_black(picture)));
     CHECK(exists("recording.mp4"));
 }
@@ -94,8 +94,8 @@ TEST_CASE("Ctrl-C ends each recipe that has a daemon, and all that it started", 
         for (const char* interpreter : {"sh", "bash"}) {
             CAPTURE(interpreter, recipe);
             Command script = Kitchen::start(interpreter, recipe);
-            if (contains(recipe, "x11vnc")) {
-                REQUIRE(script.prints("PORT="));
+            if (contains(recipe, "view")) {
+                REQUIRE(script.prints("http://"));
             } else if (contains(recipe, "recording")) {
                 REQUIRE(
                     eventually([] { return contains(run({"devmap", "status"}).out, "ffmpeg"); }));

@@ -24,12 +24,25 @@ std::string colours_of(std::string pixels) {
     return pixels;
 }
 
+/// Left to itself, it would prefer a machine's real graphics card.
+constexpr const char* xorg_configuration = R"(
+Section "ServerFlags"
+    Option "AutoAddGPU" "false"
+EndSection
+Section "Device"
+    Identifier "card"
+    Driver "fbdev"
+EndSection
+)";
+
 TEST_CASE("Xorg draws on the screen with its fbdev driver", "[uffd][mprotect]") {
     need_optional("Xorg");
     need("xsetroot");
     const Card card;
+    const std::string configuration = scratch_path("xorg.conf");
+    write_file(configuration, xorg_configuration);
     const std::string display = ":" + std::to_string(1000 + ::getpid() % 50'000);
-    Command server(redirected({"Xorg", display, "-logfile", scratch_path("xorg.log"), "-nolisten",
+    Command server(redirected({"Xorg", display, "-config", configuration, "-logfile", scratch_path("xorg.log"), "-nolisten",
                                "tcp", "-noreset", "-nocursor", "-displayfd", "1"}),
                    {}, leave_terminal);
     REQUIRE(eventually([&] { return !server.out().empty() || server.has_ended(); }));
