@@ -12,7 +12,6 @@ foreach name : [
   'ddi_implfuncs',
   'ddi_isa',
   'ddi_periodic',
-  'ddidmareq',
   'ddimapreq',
   'dditypes',
   'disp',

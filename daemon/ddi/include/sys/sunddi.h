@@ -9,8 +9,10 @@
 #include <sys/cred.h>
 #include <sys/ddi_intr.h>
 #include <sys/ddi_obsolete.h>
+#include <sys/ddi_pci.h>
 #include <sys/ddi_regs.h>
 #include <sys/ddidevmap.h>
+#include <sys/ddidmareq.h>
 #include <sys/ddipropdefs.h>
 #include <sys/debug.h>
 #include <sys/devops.h>
@@ -74,6 +76,8 @@ char* ddi_major_to_name(major_t number);
 struct dev_ops* ddi_get_driver(dev_info_t* dip);
 void ddi_set_driver_private(dev_info_t* dip, void* data);
 void* ddi_get_driver_private(dev_info_t* dip);
+/* The bus, which has names and properties but no driver. Its own parent is NULL. */
+dev_info_t* ddi_get_parent(dev_info_t* dip);
 void ddi_report_dev(dev_info_t* dip);
 int ddi_dev_is_sid(dev_info_t* dip);
 int ddi_slaveonly(dev_info_t* dip);
