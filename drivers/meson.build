@@ -6,6 +6,7 @@ driver_options = {
 }
 
 crc_driver = shared_module('crc', 'crc/driver.c', 'crc/hardware.c', kwargs: driver_options)
+vector_driver = shared_module('vector', 'vector/driver.c', kwargs: driver_options)
 # The two drivers that properties describe.
 generic_driver = shared_module(
   'generic',
@@ -19,6 +20,7 @@ generic_driver = shared_module(
 uio_driver = shared_module(
   'uio',
   'layout/layout.c',
+  'uio/buffers.c',
   'uio/contexts.c',
   'uio/files.c',
   'uio/interrupts.c',
@@ -52,7 +54,10 @@ muladd_jobs = executable(
   install: true,
   install_dir: private_libdir / 'drivers',
 )
+vector_jobs = executable('vector-jobs', 'uio/example/vector_jobs.c', override_options: ['b_sanitize=none'])
 install_data(
   'uio/example/muladd_jobs.c',
+  'uio/example/vector_jobs.c',
+  'vector/vector.h',
   install_dir: get_option('datadir') / 'doc' / 'devmap' / 'examples',
 )

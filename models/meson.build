@@ -3,12 +3,13 @@ install_headers('include/devmap/axi_lite.hpp', 'include/devmap/device_model.h', 
 
 model_options = {
   'name_prefix': '',
-  'include_directories': model_include,
+  'include_directories': [model_include, include_directories('hls')],
   'install': true,
   'install_dir': private_libdir / 'models',
 }
 muladd_model = shared_module('muladd', 'muladd/muladd.c', kwargs: model_options)
-# The same with jobs of 1 ms, for `devmap bench`.
+vector_model = shared_module('vector', 'vector/vector.c', kwargs: model_options)
+# muladd with jobs of 1 ms, for `devmap bench`.
 bench_model = shared_module(
   'bench',
   'muladd/muladd.c',

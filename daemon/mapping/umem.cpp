@@ -2,6 +2,7 @@
 #include "common/error.h"
 
 #include "daemon/ddi/bug.h"
+#include "daemon/ddi/device/state.h"
 #include "daemon/mapping/mapper.h"
 #include "daemon/os/log.h"
 
@@ -65,6 +66,26 @@ extern "C" void ddi_umem_free(ddi_umem_cookie_t memory) {
     UmemTable& table = Mapper::current().umem;
     if (memory != nullptr && table.find(memory, "ddi_umem_free") != nullptr)
         table.remove(memory);
+}
+
+extern "C" ddi_umem_cookie_t gfxp_umem_cookie_init(caddr_t address, size_t size) {
+    const Origin origin = DriverCall::required(__func__).origin();
+    std::vector<Device*> devices = Kernel::current().devices();
+    if (origin.device != nullptr)
+        devices.push_back(origin.device); // It may be attaching.
+    for (const Device* device : devices) {
+        const auto memory = device->state().bus.dma_memory_at(address);
+        if (memory && memory->bytes().data() == reinterpret_cast<std::byte*>(address) &&
+            size <= os::round_up_to_page(memory->bytes().size()))
+            return Mapper::current().umem.add({memory, origin});
+    }
+    report_bug(__func__, "those {} bytes are not the start of something from ddi_dma_mem_alloc",
+               size);
+    return nullptr;
+}
+
+extern "C" void gfxp_umem_cookie_destroy(ddi_umem_cookie_t cookie) {
+    ddi_umem_free(cookie);
 }
 
 } // namespace devmap::ddi

@@ -45,12 +45,13 @@ class Instance final : public os::Responder,
                        public std::enable_shared_from_this<Instance> {
 public:
     explicit Instance(const Description& description)
-        : devmap_host{tell_time, set_alarm, set_line, write_log}, description_(description) {}
+        : devmap_host{tell_time, set_alarm, set_line, write_log, read_memory, write_memory},
+          description_(description) {}
 
     std::string_view name() const override { return description_.name; }
 
-    void plug_in(SetInterrupt set_interrupt) override {
-        set_interrupt_ = std::move(set_interrupt);
+    void plug_in(Wires wires) override {
+        wires_ = std::move(wires);
         state_ = description_.create(this);
         if (state_ == nullptr)
             throw std::runtime_error(fmt::format("the model {} failed to start", name()));
@@ -103,13 +104,26 @@ private:
 
     static void set_line(devmap_host* host, unsigned line, int is_high) {
         if (line < interrupt_lines)
-            of(host).set_interrupt_(line, is_high != 0);
+            of(host).wires_.set_interrupt(line, is_high != 0);
         else
             write_log(host, "set_interrupt: lines are numbered from 0 up to 31");
     }
 
     static void write_log(devmap_host* host, const char* text) {
         log::complain(fmt::format("model {}: {}", of(host).name(), text));
+    }
+
+    static int read_memory(devmap_host* host, std::uint64_t address, void* bytes,
+                           std::uint64_t size) {
+        return of(host).wires_.dma(address, {static_cast<std::byte*>(bytes), size}, false) ? 0 : -1;
+    }
+
+    static int write_memory(devmap_host* host, std::uint64_t address, const void* bytes,
+                            std::uint64_t size) {
+        return of(host).wires_.dma(address,
+                                   {static_cast<std::byte*>(const_cast<void*>(bytes)), size}, true)
+                   ? 0
+                   : -1;
     }
 
     void watch_alarm() {
@@ -130,7 +144,7 @@ private:
 
     const Description& description_;
     void* state_ = nullptr;
-    SetInterrupt set_interrupt_;
+    Wires wires_;
     Instant alarm_ = fiber::never;
     fiber::WaitQueue alarm_changed_;
     bool is_watching_ = false;

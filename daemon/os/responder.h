@@ -10,13 +10,20 @@ namespace devmap::os {
 /// What answers in place of a register set's memory: a model of a device.
 class Responder {
 public:
-    using SetInterrupt = std::function<void(unsigned line, bool is_high)>;
+    /// What it can do to the rest of the machine.
+    struct Wires {
+        std::function<void(unsigned line, bool is_high)> set_interrupt;
+        /// Returns false if the access is not allowed.
+        std::function<bool(std::uint64_t bus_address, std::span<std::byte> bytes, bool is_write)>
+            dma;
+    };
 
     virtual ~Responder() = default;
+    /// Empty for PCI configuration space, which is no model.
     virtual std::string_view name() const = 0;
 
     /// Brings it to life as part of a device. Throws a message for the user.
-    virtual void plug_in(SetInterrupt set_interrupt) = 0;
+    virtual void plug_in(Wires wires) = 0;
     /// From then on every access is a bus error.
     virtual void unplug() = 0;
 

@@ -111,7 +111,8 @@ Json describe_device(Server& server, ddi::Device& device, Json kstats) {
                 {"queue", queue}};
     object["models"] = Json::array();
     for (std::size_t set = 0; set < device.register_set_count(); ++set) {
-        if (const os::Responder* model = device.register_set(set)->responder())
+        if (const os::Responder* model = device.register_set(set)->responder();
+            model != nullptr && !model->name().empty())
             object["models"].push_back(model->name());
     }
     add_counts(object, gate.counts);

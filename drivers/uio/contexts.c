@@ -23,6 +23,7 @@ static void free_context(struct context* context) {
     struct device* device = context->device;
     list_remove(&device->contexts, context);
     interrupts_free_context(context);
+    buffers_free_context(context);
     list_destroy(&context->handles);
     kmem_free(context->values, size_of_values(device));
     kmem_free(context, sizeof *context);

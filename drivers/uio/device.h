@@ -22,23 +22,49 @@
 #include "real.h"
 
 #define MAX_MAPS 5
+#define MAX_BUFFERS 8
 
 /* A minor number has an instance, a role and, once open, a number that tells it from other opens.
  */
-enum role { NODE, PHYSICAL_MEMORY, EVENT_FILE, CONFIG_FILE, FIRST_BAR_FILE };
+enum role {
+    NODE,
+    PHYSICAL_MEMORY,
+    EVENT_FILE,
+    CONFIG_FILE,
+    BUFFER,
+    BUFFER_SETTING,
+    FIRST_BAR_FILE
+};
 #define MAX_INSTANCES 256
 #define MINOR(instance, role) ((minor_t)(instance) | (minor_t)(role) << 8)
 #define ROLE_OF(dev) (getminor(dev) >> 8 & 0xf)
 #define OPEN_SHIFT 12
+/* A buffer's files have its number there instead. */
+#define NUMBER_OF(dev) (getminor(dev) >> OPEN_SHIFT)
+
+/* The files in /sys by which a program manages a buffer's cache. Here they only keep what is
+ * written. */
+#define BUFFER_SETTINGS                                                                            \
+    "sync_mode", "sync_offset", "sync_size", "sync_direction", "sync_for_cpu", "sync_for_device"
+#define BUFFER_SETTING_COUNT 6
+
+/* One /dev/udmabufN. Each process has memory of its own behind it, at the same bus address. */
+struct buffer_slot {
+    uint64_t address;
+    size_t size;
+    ddi_dma_handle_t dma;
+    uint64_t settings[BUFFER_SETTING_COUNT];
+};
 
 struct context {
     list_node_t link;
     struct device* device;
     proc_t* process; /* NULL in the common context */
     list_t handles;
-    uint32_t* values;  /* one for each word of the protocol */
-    uint64_t last_job; /* the number of the job whose results it has */
-    hrtime_t job_time; /* how long that took */
+    struct buffers* buffers; /* NULL until it uses one */
+    uint32_t* values;        /* one for each word of the protocol */
+    uint64_t last_job;       /* the number of the job whose results it has */
+    hrtime_t job_time;       /* how long that took */
     bool has_failed;
     devmap_trap_t last_start; /* its last access, if that started a job; else of width 0 */
 
@@ -69,7 +95,11 @@ struct device {
     ddi_umem_cookie_t decoy;  /* with direct=0, what clients map in the registers' place */
     uint32_t* initial_values; /* the registers as attach found them */
 
+    struct buffer_slot slots[MAX_BUFFERS];
+    uint_t slot_count;
+
     kmutex_t lock;
+    struct buffers* bound; /* the only ones that the device can reach */
     list_t contexts;
     struct context* common; /* with a protocol, it is the resident when no process is */
     struct context* resident;
@@ -157,6 +187,16 @@ void interrupts_close(dev_t dev);
 int interrupts_read(dev_t dev, struct uio* uio);
 int interrupts_write(dev_t dev, struct uio* uio);
 int uio_chpoll(dev_t dev, short events, int any_yet, short* ready, struct pollhead** head);
+
+/* buffers.c. Those for attach and detach, and those that take a dev_t, need no lock. */
+bool buffers_start(struct device* device);
+void buffers_finish(struct device* device);
+/* Call it when the resident changes. */
+void buffers_bind_residents(struct device* device);
+void buffers_free_context(struct context* context);
+int buffers_devmap(dev_t dev, devmap_cookie_t handle, offset_t offset, size_t length,
+                   size_t* mapped);
+int buffers_transfer(dev_t dev, struct uio* uio, enum uio_rw direction);
 
 /* files.c. They need no lock. */
 bool files_show(struct device* device);

@@ -11,6 +11,8 @@
 /* Where a simulated device says that its registers are, if it has no base. */
 #define MADE_UP_ADDRESS(instance) (0x40000000 + (offset_t)(instance) * 0x1000000)
 #define TEXT_SIZE 256
+/* Among the numbers that Linux leaves for local use. */
+#define BUFFER_MAJOR 120
 
 enum { PCI_BARS = 6, PCI_CONFIG_SIZE = 256 };
 /* The bit of the command register that uio_pci_generic sets at each interrupt. */
@@ -168,6 +170,35 @@ static void add_directory(struct showing* showing) {
         showing->directory);
 }
 
+/* They are numbered through all devices. */
+static void add_buffer(struct showing* showing, uint_t index) {
+    static uint_t buffers_shown;
+    static const char* const settings[BUFFER_SETTING_COUNT] = {BUFFER_SETTINGS};
+    const struct buffer_slot* slot = &showing->device->slots[index];
+    const uint_t number = buffers_shown++;
+    devmap_file_t file = served(showing, S_IFCHR | 0660, BUFFER, 0);
+    file.minor |= index << OPEN_SHIFT;
+    file.numbers = makedevice(BUFFER_MAJOR, number);
+    add(showing, file, "/dev/udmabuf%u", number);
+
+    snprintf(showing->directory, sizeof showing->directory,
+             "/sys/devices/virtual/u-dma-buf/udmabuf%u", number);
+    char target[PATH_MAX + 8];
+    snprintf(target, sizeof target, "../..%s", showing->directory + strlen("/sys"));
+    add(showing, link_to(target), "/sys/class/u-dma-buf/udmabuf%u", number);
+    /* The class's name before the module's version 2. */
+    add(showing, link_to(target), "/sys/class/udmabuf/udmabuf%u", number);
+    add_text(showing, "", "phys_addr", "0x%016" PRIx64 "\n", slot->address);
+    add_text(showing, "", "size", "%zu\n", slot->size);
+    add_text(showing, "", "dma_coherent", "1\n");
+    add_text(showing, "", "dev", "%d:%u\n", BUFFER_MAJOR, number);
+    for (uint_t setting = 0; setting < BUFFER_SETTING_COUNT; ++setting) {
+        file = served(showing, S_IFREG | 0664, BUFFER_SETTING, (off_t)PAGESIZE);
+        file.minor |= (setting * MAX_BUFFERS + index) << OPEN_SHIFT;
+        add(showing, file, "%s/%s", showing->directory, settings[setting]);
+    }
+}
+
 bool files_show(struct device* device) {
     dev_info_t* dip = device->layout.dip;
     struct showing showing = {.device = device, .instance = ddi_get_instance(dip), .name = "uio"};
@@ -194,6 +225,8 @@ bool files_show(struct device* device) {
         memory.numbers = makedevice(1, 1);
         add(&showing, memory, "/dev/mem");
     }
+    for (uint_t index = 0; index < device->slot_count; ++index)
+        add_buffer(&showing, index);
     return !showing.has_failed;
 }
 

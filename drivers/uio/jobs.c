@@ -249,6 +249,7 @@ void jobs_make_resident(struct context* context) {
                            *value_of(context, word) & word->argument);
     }
     device->resident = context;
+    buffers_bind_residents(device);
 }
 
 void jobs_make_direct(struct context* context, bool starts_job) {

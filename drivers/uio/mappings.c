@@ -254,6 +254,8 @@ static const struct devmap_callback_ctl shared_callbacks = {.devmap_rev = DEVMAP
 
 int uio_devmap(dev_t dev, devmap_cookie_t handle, offset_t offset, size_t length, size_t* mapped,
                uint_t model __unused) {
+    if (ROLE_OF(dev) == BUFFER)
+        return buffers_devmap(dev, handle, offset, length, mapped);
     const struct device* device = device_of(dev);
     struct stretch stretch;
     if (!layout_stretch_at(&device->layout, offset, &stretch))
@@ -300,6 +302,11 @@ static int find_registers(dev_t dev, offset_t* offset, offset_t length, struct d
 
 int uio_segmap(dev_t dev, off_t offset, struct as* space, caddr_t* address, off_t length,
                uint_t prot, uint_t maxprot, uint_t flags, cred_t* cred) {
+    if (ROLE_OF(dev) == BUFFER)
+        return length <= (offset_t)device_of(dev)->slots[NUMBER_OF(dev)].size - offset
+                   ? ddi_devmap_segmap(dev, offset, space, address, length, prot, maxprot, flags,
+                                       cred)
+                   : EINVAL;
     struct device* device = NULL;
     offset_t place = offset;
     const int error = find_registers(dev, &place, length, &device);

@@ -12,6 +12,8 @@ const struct devmap_property devmap_driver_properties[] = {
     {"base", "ADDRESS", "Also show the registers at this address of /dev/mem"},
     {"direct", "0|1", "With 0, no client is given the real registers (default 1)"},
     {"wait_ms", "N", "A longer job fails its process (default 5000)"},
+    {"udmabuf", "SIZE[:SIZE]...",
+     "Buffers for a model's DMA, as /dev/udmabufN. Each process has its own"},
     {"shared", "START:SIZE[:START:SIZE]...", "Whole pages that all processes have in common"},
     {"start", "OFFSET[:MASK]", "A store here, with any of these bits, starts a job"},
     {"stop", "OFFSET:VALUE", "A store that ends a job which would go on for ever"},
@@ -93,7 +95,7 @@ static bool read_properties(struct device* device, dev_info_t* dip) {
     if (device->layout.set_count > MAX_MAPS)
         return REFUSE(&device->layout, "a UIO device has at most %d maps, and each reg= is one",
                       MAX_MAPS);
-    return read_base(device) && read_direct(device) &&
+    return read_base(device) && read_direct(device) && buffers_start(device) &&
            protocol_read(&device->protocol, &device->layout);
 }
 
@@ -103,6 +105,7 @@ static void free_device(dev_info_t* dip, struct device* device) {
         interrupts_finish(device);
     if (device->common != NULL)
         contexts_finish(device);
+    buffers_finish(device);
     if (device->decoy != NULL)
         ddi_umem_free(device->decoy);
     protocol_free(&device->protocol);
@@ -142,11 +145,19 @@ static int uio_close(dev_t dev, int flags __unused, int type __unused, cred_t* c
     return 0;
 }
 
+static bool is_of_buffer(dev_t dev) {
+    return ROLE_OF(dev) == BUFFER || ROLE_OF(dev) == BUFFER_SETTING;
+}
+
 static int uio_read(dev_t dev, struct uio* uio, cred_t* cred __unused) {
+    if (is_of_buffer(dev))
+        return buffers_transfer(dev, uio, UIO_READ);
     return ROLE_OF(dev) == NODE ? interrupts_read(dev, uio) : files_read(dev, uio);
 }
 
 static int uio_write(dev_t dev, struct uio* uio, cred_t* cred __unused) {
+    if (is_of_buffer(dev))
+        return buffers_transfer(dev, uio, UIO_WRITE);
     return ROLE_OF(dev) == NODE ? interrupts_write(dev, uio) : files_write(dev, uio);
 }
 

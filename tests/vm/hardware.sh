@@ -58,6 +58,14 @@ pack_small_bars() {
     done
 }
 
+# reads_configuration COMMAND_PREFIX PROPERTIES TEXT_IN_THE_LOG
+reads_configuration() {
+    $1 devmap run --driver "${build:?}/tests/drivers/bus.so,trial=real,$2" -- true >/tmp/bus.log 2>&1
+    result=$?
+    cat /tmp/bus.log
+    [ $result = 0 ] && grep -q "$3" /tmp/bus.log && grep -q 'only a simulated device can do DMA' /tmp/bus.log
+}
+
 kernel_is_content() {
     ! dmesg | grep -E 'memtype|WARNING|BUG|Bad page'
 }
@@ -74,6 +82,11 @@ check "Processes keep their own 64-bit DMA registers, since a switch waits for t
     share_edu dma width=8,context=0x80:24,busy=0x98:1,wait_ms=10000
 check "They see each other's if the switch does not wait" \
     edu_is_mixed_up dma width=8,context=0x80:24
+
+check "A driver reads a real device's configuration space and capabilities, and is refused DMA" \
+    reads_configuration env "reg=@$edu/resource0" "found 1234:11e8 at ${edu##*0000:} with 1 sets, a BAR of 0x100000 and MSI at 0x40"
+check "An ordinary user's reads its header, as register set 0" \
+    reads_configuration as_nobody "vendor-id=0x1234,device-id=0x11e8,reg=@$edu/resource0" "found 1234:11e8 .* 2 sets, .* MSI at 0$"
 
 check "The kernel guards this machine's BARs against L1TF" grep l1tf /proc/cpuinfo
 check "A BAR of 16 MiB can be forked, moved, protected and cut" \

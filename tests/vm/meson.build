@@ -10,6 +10,7 @@ guest_files = [
   hardware_client,
   uio_client,
   libdevmap_preload,
+  bus_driver,
   generic_driver,
   uio_driver,
   stress_driver,

@@ -32,6 +32,8 @@ looks_real() {
 
 check "The uio driver says which file it needs to write for an interrupt" needs_configuration_space
 chown nobody "$edu/config"
+check "A driver finds configuration space behind a UIO node" \
+    reads_configuration as_nobody "reg=@$edu_node" "found 1234:11e8 .* a BAR of 0x100000"
 check "A plain UIO program is right on the bare edu device" as_nobody uio-client factorial 1 50 10000
 check "Four of them on it are wrong" factorials_are_mixed_up
 check "One is right on the device passed through" under_uio "reg=@$edu_node" uio-client factorial 1 100 -1

@@ -101,9 +101,8 @@ int ddi_dev_is_sid(dev_info_t* dip) {
     return Device::from(dip, "ddi_dev_is_sid") ? DDI_SUCCESS : DDI_FAILURE;
 }
 
-int ddi_slaveonly(dev_info_t* /*dip*/) {
-    // There is no DMA.
-    return DDI_SUCCESS;
+int ddi_slaveonly(dev_info_t* dip) {
+    return state_of(dip, "ddi_slaveonly").is_simulated() ? DDI_FAILURE : DDI_SUCCESS;
 }
 
 int ddi_create_minor_node(dev_info_t* dip, const char* name, int type, minor_t number,

@@ -31,11 +31,11 @@ struct ddi_interrupt final : Resource {
 
     void set_handler(std::function<uint_t()> handler) {
         // The handler may remove this very interrupt, but its line lasts.
-        const auto body = [handler = std::move(handler), line = line] {
+        const auto body = [handler = std::move(handler), line = line, is_message = is_message] {
             const bool is_claimed = handler() == DDI_INTR_CLAIMED;
             if (line == nullptr || line->handler == nullptr || !line->handler->is_enabled)
                 return;
-            if (is_claimed && line->is_high)
+            if (is_claimed && line->is_high && !is_message)
                 line->handler->serve_line();
             line->unmask();
         };
@@ -53,8 +53,18 @@ struct ddi_interrupt final : Resource {
     bool enable() {
         // The handler's return unmasks a line that is raised.
         is_enabled = line->raised || line->unmask();
+        show_in_config();
         serve_line();
         return is_enabled;
+    }
+
+    void show_in_config() const {
+        const auto& lines = owner.state().interrupts;
+        if (is_message)
+            owner.state().bus.simulated_config->set_msi_enabled(
+                std::any_of(lines.begin(), lines.end(), [](const InterruptLine& each) {
+                    return each.handler != nullptr && each.handler->is_enabled;
+                }));
     }
 
     void serve_line() {
@@ -66,6 +76,8 @@ struct ddi_interrupt final : Resource {
     InterruptLine* line;
     std::shared_ptr<Callback> callback;
     bool is_enabled = false;
+    bool is_message =
+        false; ///< MSI: each rise of the line is one interrupt, however long it stays high.
     void* soft_argument = nullptr;
 };
 
@@ -82,6 +94,12 @@ unsigned line_count(dev_info_t* dip) {
 
 bool has_line(const char* call, dev_info_t* dip, uint_t number) {
     return Device::from(dip, call) != nullptr && number < line_count(dip);
+}
+
+bool has_type(dev_info_t* dip, int type) {
+    int types = 0;
+    ddi_intr_get_supported_types(dip, &types);
+    return type == DDI_INTR_TYPE_FIXED || (type == DDI_INTR_TYPE_MSI && (types & type) != 0);
 }
 
 void give_cookies(ddi_iblock_cookie_t* cookie, ddi_idevice_cookie_t* device_cookie, uint_t vector) {
@@ -235,11 +253,13 @@ void ddi_remove_softintr(ddi_softintr_t id) {
 
 int ddi_intr_get_supported_types(dev_info_t* dip, int* types) {
     *types = has_line(__func__, dip, 0) ? DDI_INTR_TYPE_FIXED : 0;
+    if (*types != 0 && Device::from(dip, __func__)->state().bus.simulated_config != nullptr)
+        *types |= DDI_INTR_TYPE_MSI;
     return *types != 0 ? DDI_SUCCESS : DDI_INTR_NOTFOUND;
 }
 
 int ddi_intr_get_nintrs(dev_info_t* dip, int type, int* count) {
-    if (type != DDI_INTR_TYPE_FIXED)
+    if (!has_type(dip, type))
         return DDI_EINVAL;
     return ddi_dev_nintrs(dip, count) == DDI_SUCCESS ? DDI_SUCCESS : DDI_INTR_NOTFOUND;
 }
@@ -251,7 +271,7 @@ int ddi_intr_get_navail(dev_info_t* dip, int type, int* count) {
 int ddi_intr_alloc(dev_info_t* dip, ddi_intr_handle_t* handles, int type, int first, int count,
                    int* actual, int behaviour) {
     *actual = 0;
-    if (type != DDI_INTR_TYPE_FIXED || first < 0 || count < 1)
+    if (!has_type(dip, type) || first < 0 || count < 1)
         return DDI_EINVAL;
     if (!has_line(__func__, dip, first))
         return DDI_INTR_NOTFOUND;
@@ -264,6 +284,7 @@ int ddi_intr_alloc(dev_info_t* dip, ddi_intr_handle_t* handles, int type, int fi
         ddi_interrupt* claimed = claim_line(__func__, dip, number);
         if (claimed == nullptr)
             break;
+        claimed->is_message = type == DDI_INTR_TYPE_MSI;
         handles[number] = claimed;
         ++*actual;
     }
@@ -280,7 +301,10 @@ int ddi_intr_get_cap(ddi_intr_handle_t handle, int* flags) {
     const InterruptLine* line = handle->line;
     const bool has_level =
         line != nullptr && (line->hardware ? line->hardware->has_level() : line->has_model);
-    *flags = has_level ? DDI_INTR_FLAG_LEVEL : DDI_INTR_FLAG_EDGE;
+    if (handle->is_message)
+        *flags = DDI_INTR_FLAG_EDGE | DDI_INTR_FLAG_BLOCK;
+    else
+        *flags = has_level ? DDI_INTR_FLAG_LEVEL : DDI_INTR_FLAG_EDGE;
     return DDI_SUCCESS;
 }
 
@@ -319,10 +343,30 @@ int ddi_intr_disable(ddi_intr_handle_t handle) {
     if (!is_live(handle, __func__) || !handle->is_enabled)
         return DDI_EINVAL;
     handle->is_enabled = false;
+    handle->show_in_config();
     if (handle->callback->is_pending())
         handle->line->raised = true;
     handle->callback->cancel(__func__);
     return DDI_SUCCESS;
+}
+
+int ddi_intr_block_enable(ddi_intr_handle_t* handles, int count) {
+    for (int done = 0; done < count; ++done) {
+        if (const int error = ddi_intr_enable(handles[done]); error != DDI_SUCCESS) {
+            ddi_intr_block_disable(handles, done);
+            return error;
+        }
+    }
+    return count > 0 ? DDI_SUCCESS : DDI_EINVAL;
+}
+
+int ddi_intr_block_disable(ddi_intr_handle_t* handles, int count) {
+    int result = count > 0 ? DDI_SUCCESS : DDI_EINVAL;
+    for (int done = 0; done < count; ++done) {
+        if (const int error = ddi_intr_disable(handles[done]); error != DDI_SUCCESS)
+            result = error;
+    }
+    return result;
 }
 
 int ddi_intr_add_softint(dev_info_t* dip, ddi_softint_handle_t* handle, int /*priority*/,

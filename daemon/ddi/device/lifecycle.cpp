@@ -53,6 +53,7 @@ void stop_hardware(Device& device) {
     const DriverCall call(device, "detach", {});
     services().resources.remove_leaked(
         [&](const Resource& resource) { return resource.device() == &device; });
+    leave_bus(device);
     device.state().nodes.clear();
     device.state().interrupts.front().hardware_watch.reset();
     for (const auto& set : device.state().register_sets) {
@@ -66,11 +67,17 @@ void start_models(Device& device) try {
     std::string first_name;
     for (const auto& set : state.register_sets) {
         os::Responder* model = set->responder();
-        if (model == nullptr)
+        if (model == nullptr || set == state.bus.config)
             continue;
-        model->plug_in([&state](unsigned line, bool is_high) {
-            state.interrupts.at(line).set_level(is_high);
-        });
+        model->plug_in(
+            {.set_interrupt =
+                 [&state](unsigned line, bool is_high) {
+                     state.interrupts.at(line).set_level(is_high);
+                 },
+             .dma =
+                 [&device](std::uint64_t address, std::span<std::byte> bytes, bool is_write) {
+                     return perform_dma(device, address, bytes, is_write);
+                 }});
         if (first_name.empty())
             first_name.append(model->name()).push_back('\0');
     }
@@ -101,6 +108,7 @@ void wire_interrupts(DeviceState& state) {
 void attach_device(Device& device) {
     DeviceState& state = device.state();
     wire_interrupts(state);
+    join_bus(device);
     start_models(device);
     const char* refusal = offer(device);
     if (refusal == nullptr) {

@@ -111,8 +111,12 @@ Properties::Result Properties::find(dev_t dev, const std::string& name, Type typ
             return {DDI_PROP_SUCCESS, own->second.bytes};
     }
     const auto found = options_.find(name);
-    if (found == options_.end())
-        return {DDI_PROP_NOT_FOUND};
+    if (found == options_.end()) {
+        const auto given = defaults_.find(name);
+        if (given == defaults_.end() || !can_read(given->second.type, type))
+            return {DDI_PROP_NOT_FOUND};
+        return {DDI_PROP_SUCCESS, given->second.bytes};
+    }
     Option& option = found->second;
     std::optional<Bytes> bytes = encode(option.text, type);
     if (!bytes) {

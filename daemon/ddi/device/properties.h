@@ -9,7 +9,8 @@
 
 namespace devmap::ddi {
 
-/// A device's properties: the user's options, and over them those that the driver made.
+/// A device's properties: those that its bus gives it, over them the user's options, and over those
+/// the ones that the driver made.
 class Properties {
 public:
     /// `any` is the older calls' view: bytes, whatever they stand for.
@@ -24,6 +25,9 @@ public:
     };
 
     void add_option(const std::string& name, const std::string& text);
+    void set_default(const std::string& name, Type type, Bytes bytes) {
+        defaults_.insert_or_assign(name, Value{type, std::move(bytes)});
+    }
     Result find(dev_t dev, const std::string& name, Type type);
 
     void set(dev_t dev, const std::string& name, Type type, Bytes bytes);
@@ -45,6 +49,7 @@ private:
         Bytes bytes;
     };
 
+    std::map<std::string, Value> defaults_;
     std::map<std::string, Option> options_;
     std::map<std::pair<std::string, dev_t>, Value> own_;
 };

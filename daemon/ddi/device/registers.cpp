@@ -1,6 +1,6 @@
 // A driver's accesses to its register sets. They may be real hardware, so each is one volatile load
 // or store of the width that was asked for.
-#include "daemon/ddi/device/state.h"
+#include "daemon/ddi/device/access_handle.h"
 #include "daemon/ddi/services/services.h"
 
 #include <bit>
@@ -15,20 +15,6 @@ namespace {
 /// A handle that is used longer than this after being freed is AddressSanitizer's to find.
 constexpr std::size_t freed_handles_kept = 256;
 
-struct RegisterMapping final : Resource {
-    static constexpr const char* noun = "an access handle";
-    RegisterMapping() : Resource("ddi_regs_map_setup") {}
-    void stop() override {
-        auto& freed = handle->device->state().freed_access_handles;
-        handle->bytes = {};
-        freed.push_back(std::move(handle));
-        if (freed.size() > freed_handles_kept)
-            freed.pop_front();
-    }
-
-    std::unique_ptr<ddi_acc_handle> handle;
-};
-
 bool contains(std::span<std::byte> bytes, const volatile void* address, std::size_t size) {
     return size <= bytes.size() &&
            std::uintptr_t(address) - std::uintptr_t(bytes.data()) <= bytes.size() - size;
@@ -38,6 +24,11 @@ bool is_register(const Device& device, const volatile void* address, std::size_t
     const auto& sets = device.state().register_sets;
     return std::any_of(sets.begin(), sets.end(),
                        [&](const auto& set) { return contains(set->bytes(), address, size); });
+}
+
+bool is_dma_memory(const Device& device, const volatile void* address, std::size_t size) {
+    const auto memory = device.state().bus.dma_memory_at(const_cast<void*>(address));
+    return memory && contains(memory->bytes(), address, size);
 }
 
 /// Empty if there is no such set, or no such part of it.
@@ -72,7 +63,8 @@ bool may_access(const char* call, ddi_acc_handle_t handle, const volatile void* 
         return false;
     }
     // A kernel lets one handle serve for all of a device's mappings, and drivers rely on it.
-    if (is_register(*handle->device, address, size))
+    if (is_register(*handle->device, address, size) ||
+        is_dma_memory(*handle->device, address, size))
         return true;
     report_bug(call, "offset {} from the handle's mapping of {} bytes is in no register set",
                std::intptr_t(address) - std::intptr_t(handle->bytes.data()), handle->bytes.size());
@@ -212,6 +204,29 @@ int for_each_item(std::size_t size, uint_t width, Visit visit) {
 
 } // namespace
 
+AccessHandle::AccessHandle(const char* made_by, Device& device, std::span<std::byte> bytes,
+                           const ddi_device_acc_attr_t* attributes)
+    : Resource(made_by) {
+    constexpr uchar_t foreign_order =
+        std::endian::native == std::endian::little ? DDI_STRUCTURE_BE_ACC : DDI_STRUCTURE_LE_ACC;
+    handle = std::make_unique<ddi_acc_handle>(ddi_acc_handle{
+        &device, bytes, attributes && attributes->devacc_attr_endian_flags == foreign_order});
+}
+
+void AccessHandle::stop() {
+    auto& freed = handle->device->state().freed_access_handles;
+    handle->bytes = {};
+    freed.push_back(std::move(handle));
+    if (freed.size() > freed_handles_kept)
+        freed.pop_front();
+}
+
+ddi_acc_handle_t AccessHandle::publish(std::unique_ptr<AccessHandle> made) {
+    ddi_acc_handle_t handle = made->handle.get();
+    services().resources.add(std::move(made), handle);
+    return handle;
+}
+
 int ddi_dev_nregs(dev_info_t* dip, int* count) {
     const Device* device = Device::from(dip, __func__);
     *count = device ? static_cast<int>(device->register_set_count()) : 0;
@@ -232,20 +247,14 @@ int ddi_regs_map_setup(dev_info_t* dip, uint_t set, caddr_t* address, offset_t o
     const std::span<std::byte> bytes = part_of(__func__, dip, set, offset, length);
     if (bytes.empty())
         return DDI_FAILURE;
-    constexpr uchar_t foreign_order =
-        std::endian::native == std::endian::little ? DDI_STRUCTURE_BE_ACC : DDI_STRUCTURE_LE_ACC;
-    auto mapping = std::make_unique<RegisterMapping>();
-    mapping->handle = std::make_unique<ddi_acc_handle>(
-        ddi_acc_handle{Device::from(dip, __func__), bytes,
-                       attributes && attributes->devacc_attr_endian_flags == foreign_order});
     *address = reinterpret_cast<caddr_t>(bytes.data());
-    *handle = mapping->handle.get();
-    services().resources.add(std::move(mapping), *handle);
+    *handle = AccessHandle::publish(
+        std::make_unique<AccessHandle>(__func__, *Device::from(dip, __func__), bytes, attributes));
     return DDI_SUCCESS;
 }
 
 void ddi_regs_map_free(ddi_acc_handle_t* handle) {
-    if (services().resources.require<RegisterMapping>(*handle, __func__))
+    if (services().resources.require<AccessHandle>(*handle, __func__))
         services().resources.remove(std::exchange(*handle, nullptr));
 }
 
@@ -257,10 +266,14 @@ int ddi_map_regs(dev_info_t* dip, uint_t set, caddr_t* address, off_t offset, of
     return DDI_SUCCESS;
 }
 
-void ddi_unmap_regs(dev_info_t* dip, uint_t set, caddr_t* address, off_t offset, off_t length) {
-    // The daemon keeps each set mapped whole, so there is only the check to do.
-    if (reinterpret_cast<caddr_t>(part_of(__func__, dip, set, offset, length).data()) != *address)
-        report_bug(__func__, "the address is not what ddi_map_regs gives for these arguments");
+void ddi_unmap_regs(dev_info_t* dip, uint_t /*set*/, caddr_t* address, off_t /*offset*/,
+                    off_t length) {
+    // The daemon keeps each set mapped whole, so there is only the check to do. illumos too goes by
+    // the address and the length alone.
+    const Device* device = Device::from(dip, __func__);
+    if (device != nullptr &&
+        !is_register(*device, *address, static_cast<std::size_t>(std::max<off_t>(length, 1))))
+        report_bug(__func__, "those {} bytes are in no register set", length);
     *address = nullptr;
 }
 
@@ -291,6 +304,32 @@ DEFINE_ACCESS(8)
 DEFINE_ACCESS(16)
 DEFINE_ACCESS(32)
 DEFINE_ACCESS(64)
+
+int ddi_peekpokeio(dev_info_t* dip, struct uio* uio, enum uio_rw direction, caddr_t device,
+                   size_t size, uint_t width) {
+    for (std::size_t left = std::min<std::size_t>(size, uio->uio_resid); left != 0;) {
+        // Only what is left over, or is not aligned, moves a byte at a time.
+        const std::size_t wanted =
+            std::bit_floor(std::clamp<std::size_t>(width, 1, sizeof(std::uint64_t)));
+        const std::size_t step = (left | std::uintptr_t(device)) % wanted == 0 ? wanted : 1;
+        int error = 0;
+        for_each_item(step, static_cast<uint_t>(step), [&](auto value, ssize_t /*done*/) {
+            auto* there = reinterpret_cast<decltype(value)*>(device);
+            if (direction == UIO_READ && peek("ddi_peekpokeio", dip, there, &value) != DDI_SUCCESS)
+                error = EFAULT;
+            else
+                error = uiomove(&value, sizeof value, direction, uio);
+            if (error == 0 && direction == UIO_WRITE &&
+                poke("ddi_peekpokeio", dip, there, value) != DDI_SUCCESS)
+                error = EFAULT;
+        });
+        if (error != 0)
+            return error;
+        device += step;
+        left -= step;
+    }
+    return 0;
+}
 
 int ddi_device_zero(ddi_acc_handle_t handle, caddr_t device, size_t size, ssize_t step,
                     uint_t width) {

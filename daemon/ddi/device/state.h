@@ -1,5 +1,6 @@
 #pragma once
 
+#include "daemon/ddi/bus/wiring.h"
 #include "daemon/ddi/device.h"
 #include "daemon/ddi/device/properties.h"
 #include "daemon/os/uio_interrupt.h"
@@ -58,11 +59,17 @@ struct DeviceState : dev_info {
     std::optional<uint_t> lacked_register_set; ///< The last that the driver asked for in vain.
     /// Freed ones stay for a while, so that an access can check its handle with no look-up.
     std::deque<std::unique_ptr<ddi_acc_handle>> freed_access_handles;
+    BusState bus;
     Properties properties;
     std::vector<Node> nodes;
     std::vector<File> files;
     std::array<InterruptLine, max_interrupts> interrupts;
     std::map<int, PowerComponent> power;
+
+    bool is_simulated() const {
+        return std::all_of(register_sets.begin(), register_sets.end(),
+                           [](const auto& set) { return set->file().path.empty(); });
+    }
 
     std::size_t open_nodes = 0;
     std::size_t kmem_bytes = 0;

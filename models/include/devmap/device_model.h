@@ -17,7 +17,7 @@ extern "C" {
 #endif
 
 /* A daemon loads models of its own revision and of every earlier one. */
-#define DEVMAP_DEVICE_MODEL_REV 1
+#define DEVMAP_DEVICE_MODEL_REV 2
 
 #define DEVMAP_NEVER UINT64_MAX
 
@@ -37,6 +37,13 @@ struct devmap_host {
     void (*set_interrupt)(struct devmap_host* host, unsigned line, int is_high);
     /* Writes a warning in the daemon's log. */
     void (*log)(struct devmap_host* host, const char* text);
+    /*
+     * DMA. They return 0, or -1 with nothing moved and a line in the log unless the driver has
+     * bound all of the bytes for that direction.
+     */
+    int (*dma_read)(struct devmap_host* host, uint64_t bus_address, void* bytes, uint64_t size);
+    int (*dma_write)(struct devmap_host* host, uint64_t bus_address, const void* bytes,
+                     uint64_t size);
 };
 
 struct devmap_device_model {

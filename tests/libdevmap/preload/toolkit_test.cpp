@@ -109,6 +109,7 @@ TEST_CASE("DirectFB draws, and gets a key", "[timeout=120]") {
     const Card card("fbsim,width=640,height=480");
     Watched program(compile(R"(
         #include <directfb.h>
+        #include <unistd.h>
         int main(int count, char** words) {
             IDirectFB* library;
             IDirectFBSurface* screen;
@@ -125,7 +126,7 @@ TEST_CASE("DirectFB draws, and gets a key", "[timeout=120]") {
             DFBInputEvent event = {0};
             while (event.key_symbol != DIKS_ESCAPE && !events->WaitForEvent(events))
                 events->GetEvent(events, DFB_EVENT(&event));
-            return library->Release(library);
+            _exit(0); /* Its own shutdown races with its dispatching thread, and can crash. */
         })",
                             {"-I/usr/include/directfb", "-ldirectfb"}));
     REQUIRE(turns(card, orange));

@@ -7,6 +7,9 @@ namespace {
 
 namespace interprocess = boost::interprocess;
 
+/// A process's last events come after its `disconnect`, but a viewer may trace for days.
+constexpr std::size_t departed_remembered = 10000;
+
 struct Ring {
     os::Descriptor file;
     interprocess::mapping_handle_t get_mapping_handle() const { return {file.get(), false}; }
@@ -59,7 +62,11 @@ void TraceReader::pass_on(const wire::TraceRecord& record, TraceOutput& output) 
     latest_ns_ = record.start_ns + record.duration_ns;
     output.write(record, process);
     if (static_cast<Kind>(record.kind) == Kind::disconnect)
-        processes_.erase(record.process);
+        departed_.push_back(record.process);
+    if (departed_.size() > departed_remembered) {
+        processes_.erase(departed_.front());
+        departed_.pop_front();
+    }
 }
 
 void TraceReader::report_gap(std::uint64_t dropped, TraceOutput& output) {

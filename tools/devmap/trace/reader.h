@@ -6,6 +6,7 @@
 
 #include <boost/interprocess/mapped_region.hpp>
 
+#include <deque>
 #include <functional>
 #include <map>
 #include <unordered_map>
@@ -38,6 +39,7 @@ private:
     wire::TraceRing& ring_;
     Instant start_ = Clock::now();
     std::unordered_map<std::uint64_t, Process> processes_;
+    std::deque<std::uint64_t> departed_;
     /// For places in the ring still to be read: how many events had been dropped by then.
     std::map<std::uint64_t, std::uint64_t> gaps_;
     std::uint64_t events_ = 0;

@@ -9,6 +9,7 @@
 #define DEVMAP_MODEL_H
 
 #include <stddef.h>
+#include <stdint.h>
 
 #ifdef __cplusplus
 extern "C" {
@@ -29,8 +30,8 @@ int devmap_model_add_regs(struct dev_info* dip, size_t size);
 
 /*
  * Starts calling `step`. Context switches wait for a running step, so keep each under about 100
- * microseconds. Of the DDI, a step may call only devmap_model_interrupt, pollwakeup and gethrtime.
- * Returns NULL if no thread can be made.
+ * microseconds. Of the DDI, a step may call only devmap_model_interrupt, the two DMA functions,
+ * pollwakeup and gethrtime. Returns NULL if no thread can be made.
  */
 devmap_model_t* devmap_model_start(struct dev_info* dip, int (*step)(void* arg), void* arg);
 
@@ -52,6 +53,14 @@ void devmap_model_stop(devmap_model_t* model);
  * runs soon after; raises that come before it starts are merged into one.
  */
 void devmap_model_interrupt(struct dev_info* dip, unsigned inumber);
+
+/*
+ * DMA, from a step or from the driver. They return 0, or -1 with nothing moved and a line in the
+ * log unless all of the bytes are bound for that direction.
+ */
+int devmap_model_dma_read(struct dev_info* dip, uint64_t bus_address, void* bytes, size_t size);
+int devmap_model_dma_write(struct dev_info* dip, uint64_t bus_address, const void* bytes,
+                           size_t size);
 
 #ifdef __cplusplus
 }

@@ -15,7 +15,7 @@
 #define DDI_SOFTINT_MED 2
 #define DDI_SOFTINT_HIGH 3
 
-/* Only fixed interrupts exist. */
+/* A simulated PCI device has MSI too, with a vector for each line. Nothing has MSI-X. */
 #define DDI_INTR_TYPE_FIXED 0x1
 #define DDI_INTR_TYPE_MSI 0x2
 #define DDI_INTR_TYPE_MSIX 0x4
@@ -23,6 +23,8 @@
 #define DDI_INTR_ALLOC_STRICT 1
 #define DDI_INTR_FLAG_LEVEL 0x1
 #define DDI_INTR_FLAG_EDGE 0x2
+#define DDI_INTR_FLAG_MASKABLE 0x10
+#define DDI_INTR_FLAG_PENDING 0x20
 #define DDI_INTR_FLAG_BLOCK 0x100
 #define DDI_INTR_SOFTPRI_MIN 1
 #define DDI_INTR_SOFTPRI_MAX 9
@@ -72,6 +74,8 @@ int ddi_intr_add_handler(ddi_intr_handle_t handle, ddi_intr_handler_t* handler, 
 int ddi_intr_remove_handler(ddi_intr_handle_t handle);
 int ddi_intr_enable(ddi_intr_handle_t handle);
 int ddi_intr_disable(ddi_intr_handle_t handle);
+int ddi_intr_block_enable(ddi_intr_handle_t* handles, int count);
+int ddi_intr_block_disable(ddi_intr_handle_t* handles, int count);
 
 int ddi_intr_add_softint(dev_info_t* dip, ddi_softint_handle_t* handle, int priority,
                          ddi_intr_handler_t* handler, void* arg1);

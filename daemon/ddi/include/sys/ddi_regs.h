@@ -6,6 +6,7 @@
 #define DEVMAP_SYS_DDI_REGS_H
 
 #include <sys/types.h>
+#include <sys/uio.h>
 
 #define DDI_DEVICE_ATTR_V0 0x1
 #define DDI_DEVICE_ATTR_V1 0x2
@@ -76,6 +77,10 @@ DEVMAP_DECLARE_ACCESS(16)
 DEVMAP_DECLARE_ACCESS(32)
 DEVMAP_DECLARE_ACCESS(64)
 #undef DEVMAP_DECLARE_ACCESS
+
+/* Moves data between registers and a caller, `width` bytes at a time. Returns 0 or an errno. */
+int ddi_peekpokeio(dev_info_t* dip, struct uio* uio, enum uio_rw direction, caddr_t device,
+                   size_t size, uint_t width);
 
 /* `step` is in units of `width`, which is one of DDI_DATA_SZ*. */
 int ddi_device_zero(ddi_acc_handle_t handle, caddr_t device, size_t size, ssize_t step,

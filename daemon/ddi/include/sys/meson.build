@@ -12,6 +12,7 @@ foreach name : [
   'ddi_implfuncs',
   'ddi_isa',
   'ddi_periodic',
+  'ddidmareq',
   'ddimapreq',
   'dditypes',
   'disp',

@@ -7,12 +7,12 @@
 #include <sys/ccompile.h>
 #include <sys/cmn_err.h>
 #include <sys/cred.h>
+#include <sys/ddi_dma.h>
 #include <sys/ddi_intr.h>
 #include <sys/ddi_obsolete.h>
 #include <sys/ddi_pci.h>
 #include <sys/ddi_regs.h>
 #include <sys/ddidevmap.h>
-#include <sys/ddidmareq.h>
 #include <sys/ddipropdefs.h>
 #include <sys/debug.h>
 #include <sys/devops.h>
