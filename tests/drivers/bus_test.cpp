@@ -131,7 +131,8 @@ TEST_CASE("A client of the vector driver can aim the device at no other's buffer
     CHECK(victim.words[0] == 9);
 }
 
-TEST_CASE("Plain programs run DMA jobs through uio0 and udmabuf0 side by side", "[modes]") {
+TEST_CASE("Plain programs run DMA jobs through uio0 and udmabuf0 side by side",
+          "[uffd][container]") {
     const std::string direct = GENERATE("", ",direct=0", ",direct=1");
     Daemon daemon(
         {"--check", "--driver", "uio,reg=model:vector,protocol=hls,udmabuf=64K:4K" + direct});

@@ -167,7 +167,7 @@ int flip_pages(std::uint32_t width, std::uint32_t height, std::uint32_t step) {
     return 0;
 }
 
-TEST_CASE("Screenshots of a program that flips pages are whole") {
+TEST_CASE("Screenshots of a program that flips pages are whole", "[timeout=240]") {
     constexpr std::uint32_t width = 1920, height = 1080;
     const std::uint32_t step = GENERATE(1, 40);
     // Rows as long as those of 1920x1080 take as long to read. Showing little keeps the PNGs quick.

@@ -92,6 +92,7 @@ TEST_CASE("SDL 1.2 draws, and gets a click where the tap was and a key", "[timeo
             SDL_Event event;
             while (SDL_WaitEvent(&event) && event.type != SDL_MOUSEBUTTONDOWN) {}
             printf("%d,%d ", event.button.x, event.button.y);
+            fflush(stdout);
             while (SDL_WaitEvent(&event) && (event.type != SDL_KEYDOWN || !event.key.keysym.unicode)) {}
             putchar(event.key.keysym.unicode);
             SDL_Quit();
@@ -99,6 +100,7 @@ TEST_CASE("SDL 1.2 draws, and gets a click where the tap was and a key", "[timeo
                             {"-lSDL"}));
     REQUIRE(turns(card, orange));
     send_input({"tap", "290", "31"});
+    REQUIRE(program.prints(" "));
     send_input({"type", "Q"});
     program.check_that_it_ends_having_kept_to_the_card();
     CHECK(program.out() == "290,31 Q");
