@@ -8,10 +8,6 @@
 /* How long a job that has been told to stop is waited for. */
 #define TIME_TO_STOP MSEC2NSEC(100)
 
-#define FOR_EACH_WORD(word, protocol)                                                              \
-    for (struct word * (word) = (protocol)->words;                                                 \
-         (word) < (protocol)->words + (protocol)->word_count; ++(word))
-
 /* Whether a result that has just read as the valid flag has been cleared by that. */
 static bool is_valid_flag(const struct device* device, const struct word* word, uint32_t value) {
     uint32_t again = value;

@@ -64,10 +64,10 @@ static bool can_be_direct(const struct context* context, bool is_start, uint_t o
         (device->resident != context && device->resident != device->common) ||
         context->last_job != device->last_job || gethrtime() - device->last_contest < QUIET_TIME)
         return false;
-    for (size_t i = 0; i < protocol->word_count; ++i) {
-        const struct word* word = &protocol->words[i];
+    FOR_EACH_WORD(word, protocol) {
         const bool may_lose = is_start && word != protocol->interrupt.word;
-        if ((context->values[i] & events_of(word) & ~(may_lose ? word->clear_on_read : 0)) != 0)
+        if ((*value_of(context, word) & events_of(word) & ~(may_lose ? word->clear_on_read : 0)) !=
+            0)
             return false;
     }
     return true;

@@ -47,6 +47,10 @@ struct protocol {
     int lag_ms;
 };
 
+#define FOR_EACH_WORD(word, protocol)                                                              \
+    for (struct word * (word) = (protocol)->words;                                                 \
+         (word) < (protocol)->words + (protocol)->word_count; ++(word))
+
 /* Says in the log what is wrong, if it fails. Call protocol_free either way. */
 bool protocol_read(struct protocol* protocol, const struct layout* layout);
 void protocol_free(struct protocol* protocol);

@@ -4,6 +4,7 @@
 #include "libdevmap/os/text_buffer.h"
 
 #include <atomic>
+#include <bitset>
 #include <charconv>
 #include <cstdlib>
 #include <cstring>
@@ -24,7 +25,13 @@ List measure(const char* list) {
 }
 
 constinit List saved_list;
+/// By their hashes. It spares nearly every call that takes a path a search of the list.
+constinit std::bitset<4096> saved_root_names;
 constinit std::atomic<bool> is_list_saved{false};
+
+std::size_t bit_of_name(std::string_view name) {
+    return std::hash<std::string_view>()(name) % saved_root_names.size();
+}
 
 /// A copy, since programs clear their environment, and some write their titles over it.
 [[gnu::constructor]] void save_list() {
@@ -34,6 +41,9 @@ constinit std::atomic<bool> is_list_saved{false};
     const std::size_t size = std::strlen(list) + 1;
     if (std::byte* copy = client::map_pages(size)) {
         saved_list = measure(static_cast<const char*>(std::memcpy(copy, list, size)));
+        EntryList roots = EntryList::roots();
+        while (const auto root = roots.next())
+            saved_root_names[bit_of_name(root->name())] = true;
         is_list_saved = true;
     }
 }
@@ -125,7 +135,8 @@ Entry entry_of_node(std::string_view name) {
 }
 
 bool is_name_of_root(std::string_view name) {
-    return EntryList::roots().next_with((Pattern() << "/" << name << "\t").view()).has_value();
+    return (!is_list_saved || saved_root_names[bit_of_name(name)]) &&
+           EntryList::roots().next_with((Pattern() << "/" << name << "\t").view()).has_value();
 }
 
 bool mentions_entry(std::string_view path) {

@@ -1,17 +1,20 @@
 // PCI configuration space, MSI and DMA: the calls, and then the two drivers that use them.
 #include "drivers/vector/vector.h"
-#include "tests/drivers/crowd.h"
 #include "tests/support/daemon.h"
 #include "tests/support/files.h"
+#include "tests/support/test.h"
 
 #include <devmap/client.h>
+
+#include <list>
+
+#include <unistd.h>
 
 namespace devmap::test {
 namespace {
 
 Finished attach(const std::string& driver) {
-    return run({DEVMAP_BUILD_DIR "/tools/devmap", "run", "--driver", driver, "--", "true"},
-               {"DEVMAP_SOCKET"});
+    return run(redirected({"true"}, {"--driver", driver}), {"DEVMAP_SOCKET"});
 }
 
 Finished try_bus(const std::string& properties) {

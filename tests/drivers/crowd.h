@@ -33,12 +33,6 @@ async def main(jobs: int) -> None:
 asyncio.run(main(int(sys.argv[1])))
 )";
 
-inline Words redirected(Words command) {
-    const std::string tool = DEVMAP_BUILD_DIR "/tools/devmap";
-    command.insert(command.begin(), {tool, "run", "--"});
-    return command;
-}
-
 /// Each runs $DEVMAP_TEST_JOBS jobs, or else `usual_jobs`.
 inline void check_crowd(int usual_jobs) {
     const char* chosen = std::getenv("DEVMAP_TEST_JOBS");

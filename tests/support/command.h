@@ -45,4 +45,13 @@ inline Finished run(const Words& command, const Words& environment = {}) {
     return Command(command, environment).wait();
 }
 
+/// `devmap run OPTIONS -- COMMAND`.
+inline Words redirected(const Words& command, const Words& options = {}) {
+    Words words{DEVMAP_BUILD_DIR "/tools/devmap", "run"};
+    words.insert(words.end(), options.begin(), options.end());
+    words.emplace_back("--");
+    words.insert(words.end(), command.begin(), command.end());
+    return words;
+}
+
 } // namespace devmap::test

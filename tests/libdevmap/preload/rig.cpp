@@ -54,14 +54,6 @@ std::ptrdiff_t first_difference(std::string_view one, std::string_view other) {
     return std::mismatch(one.begin(), one.end(), other.begin(), other.end()).first - one.begin();
 }
 
-Words redirected(const Words& command, const Words& options) {
-    Words words{devmap_tool, "run"};
-    words.insert(words.end(), options.begin(), options.end());
-    words.emplace_back("--");
-    words.insert(words.end(), command.begin(), command.end());
-    return words;
-}
-
 std::string shell(const std::string& script, const std::string& program) {
     const Finished finished =
         run(redirected({program, "-ec", script}), {"DEVMAP_NODES", "LC_ALL=C"});

@@ -43,8 +43,6 @@ inline int error_from(long result) {
     return result < 0 ? errno : 0;
 }
 
-/// `devmap run OPTIONS -- COMMAND`.
-Words redirected(const Words& command, const Words& options = {});
 /// Runs a script under `devmap run`, requires it to succeed in silence, and gives its output.
 std::string shell(const std::string& script, const std::string& program = "sh");
 
