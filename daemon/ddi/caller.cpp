@@ -6,20 +6,43 @@
 #include "daemon/ddi/services/messages.h"
 #include "daemon/ddi/services/thread.h"
 
+#include <boost/intrusive/list.hpp>
+
 #include <sys/model.h>
+#include <time.h>
 
 namespace devmap::ddi {
 
-struct Identity::Record {
+struct Identity::Record
+    : std::enable_shared_from_this<Record>,
+      boost::intrusive::list_base_hook<boost::intrusive::link_mode<boost::intrusive::auto_unlink>> {
+    Record(ProcessId id, uid_t uid, gid_t gid) : id(id), credentials{uid, gid, uid, gid, uid, gid} {
+        all().push_front(*this);
+    }
+
+    static boost::intrusive::list<Record, boost::intrusive::constant_time_size<false>>& all() {
+        static boost::intrusive::list<Record, boost::intrusive::constant_time_size<false>> records;
+        return records;
+    }
+
     ProcessId id;
     ::cred credentials;
     ::as address_space{&process};
     ::proc process{&address_space, 0, &credentials, DATAMODEL_NATIVE};
+    Duration pid_known_at{};
 };
 
 Identity::Identity(ProcessId id, pid_t pid, uid_t uid, gid_t gid)
-    : record_(new Record{id, {uid, gid, uid, gid, uid, gid}}) {
+    : record_(std::make_shared<Record>(id, uid, gid)) {
     set_pid(pid);
+}
+
+std::optional<Identity> Identity::find(const std::function<bool(const Identity&)>& matches) {
+    for (Record& record : Record::all()) {
+        if (Identity identity(record.shared_from_this()); matches(identity))
+            return identity;
+    }
+    return std::nullopt;
 }
 
 ProcessId Identity::id() const {
@@ -32,6 +55,14 @@ pid_t Identity::pid() const {
 
 void Identity::set_pid(pid_t pid) {
     record_->process.p_pid = pid;
+    timespec now{};
+    ::clock_gettime(CLOCK_BOOTTIME, &now);
+    record_->pid_known_at =
+        std::chrono::seconds(now.tv_sec) + std::chrono::nanoseconds(now.tv_nsec);
+}
+
+Duration Identity::pid_known_at() const {
+    return record_->pid_known_at;
 }
 
 uid_t Identity::uid() const {
@@ -61,6 +92,12 @@ DriverCall::DriverCall(Origin origin, Caller caller)
     : origin_(origin), caller_(caller), outer_(current()),
       own_thread_(outer_ ? nullptr : std::make_unique<Thread>()),
       thread_(outer_ ? outer_->thread_ : own_thread_.get()) {
+    fiber::current_fiber()->local = this;
+    update_lbolt();
+}
+
+DriverCall::DriverCall(Origin origin, Thread& thread)
+    : origin_(origin), outer_(nullptr), thread_(&thread) {
     fiber::current_fiber()->local = this;
     update_lbolt();
 }

@@ -3,7 +3,9 @@
 
 #include "daemon/core/units.h"
 
+#include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 
 #include <sys/types.h>
@@ -24,10 +26,15 @@ class Identity {
 public:
     Identity(ProcessId id, pid_t pid, uid_t uid, gid_t gid);
 
+    /// Looks among all that exist, so that a driver's stale pointer is never followed.
+    static std::optional<Identity> find(const std::function<bool(const Identity&)>& matches);
+
     ProcessId id() const;
     pid_t pid() const;
     /// A forked child has its identity in devmap_dup, before it has a pid.
     void set_pid(pid_t pid);
+    /// When the pid was known to be this process's, since the machine booted.
+    Duration pid_known_at() const;
     uid_t uid() const;
     gid_t gid() const;
 
@@ -37,6 +44,8 @@ public:
 
 private:
     struct Record;
+    explicit Identity(std::shared_ptr<Record> record) : record_(std::move(record)) {}
+
     std::shared_ptr<Record> record_;
 };
 
@@ -68,6 +77,8 @@ class DriverCall {
 public:
     DriverCall(Device& device, const char* entry_point, Caller caller);
     explicit DriverCall(Origin origin, Caller caller = {});
+    /// The outermost call of a thread that was made before its fiber.
+    DriverCall(Origin origin, Thread& thread);
     DriverCall(const DriverCall&) = delete;
     DriverCall& operator=(const DriverCall&) = delete;
     ~DriverCall();

@@ -41,9 +41,18 @@ void update_lbolt() {
 
 fiber::Wake sleep_on(fiber::WaitQueue& queue, Instant deadline,
                      fiber::Interruptible interruptible) {
+    const DriverCall* call = DriverCall::current();
+    if (call != nullptr) {
+        call->thread().end_if_condemned();
+        call->thread().asleep_in = &queue;
+    }
     const fiber::Wake why = queue.wait(deadline, interruptible);
     if (why == fiber::Wake::interrupted)
         fiber::yield();
+    if (call != nullptr) {
+        call->thread().asleep_in = nullptr;
+        call->thread().end_if_condemned();
+    }
     update_lbolt();
     return why;
 }
@@ -105,7 +114,8 @@ void drv_usecwait(clock_t microseconds) {
     const std::chrono::microseconds time(std::clamp<clock_t>(microseconds, 0, century));
     const Instant end = Clock::now() + time;
     if (time >= max_spin) {
-        fiber::sleep_until(end);
+        fiber::WaitQueue nobody;
+        sleep_on(nobody, end);
     } else {
         while (Clock::now() < end) {
         }

@@ -5,6 +5,7 @@
 #include <cstdlib>
 #include <limits>
 
+#include <sys/atomic.h>
 #include <sys/list.h>
 #include <sys/sunddi.h>
 #include <unistd.h>
@@ -45,6 +46,12 @@ void* take(list_t* list, void* object) {
     if (object != nullptr)
         list_remove(list, object);
     return object;
+}
+
+ulong_t mask_of_bit(const char* call, uint_t bit) {
+    if (bit >= std::numeric_limits<ulong_t>::digits)
+        fatal_bug(call, "a long has no bit {}", bit);
+    return ulong_t{1} << bit;
 }
 
 } // namespace
@@ -90,6 +97,16 @@ int ddi_ffs(long bits) {
 
 int ddi_fls(long bits) {
     return std::numeric_limits<ulong_t>::digits - std::countl_zero(static_cast<ulong_t>(bits));
+}
+
+int atomic_set_long_excl(volatile ulong_t* target, uint_t bit) {
+    const ulong_t mask = mask_of_bit("atomic_set_long_excl", bit);
+    return (__atomic_fetch_or(target, mask, __ATOMIC_SEQ_CST) & mask) == 0 ? 0 : -1;
+}
+
+int atomic_clear_long_excl(volatile ulong_t* target, uint_t bit) {
+    const ulong_t mask = mask_of_bit("atomic_clear_long_excl", bit);
+    return (__atomic_fetch_and(target, ~mask, __ATOMIC_SEQ_CST) & mask) != 0 ? 0 : -1;
 }
 
 #if !__GLIBC_PREREQ(2, 38)

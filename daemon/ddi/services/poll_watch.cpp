@@ -3,6 +3,7 @@
 #include "daemon/ddi/kernel.h"
 #include "daemon/ddi/services/services.h"
 
+#include <sys/poll.h>
 #include <sys/sunddi.h>
 
 namespace devmap::ddi {
@@ -15,6 +16,11 @@ PollWatch::~PollWatch() {
 void PollWatch::add(const pollhead* head) {
     if (heads_.insert(head).second)
         services().poll_watches.emplace(head, this);
+}
+
+void PollWatch::remove(const pollhead* head) {
+    heads_.erase(head);
+    services().poll_watches.erase({head, this});
 }
 
 } // namespace devmap::ddi
@@ -32,4 +38,13 @@ void pollwakeup(pollhead* head, short /*events*/) {
         wake();
     else
         ddi::Kernel::current().scheduler().post(wake);
+}
+
+void pollhead_clean(pollhead* head) {
+    using namespace devmap::ddi;
+    DriverCall::required("pollhead_clean");
+    pollwakeup(head, POLLERR);
+    const auto& all = services().poll_watches;
+    for (auto each = all.lower_bound({head, nullptr}); each != all.end() && each->first == head;)
+        (each++)->second->remove(head);
 }

@@ -18,6 +18,7 @@ public:
     ~PollWatch();
 
     void add(const pollhead* head);
+    void remove(const pollhead* head);
     void wake() const { on_wakeup_(); }
 
 private:

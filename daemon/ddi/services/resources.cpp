@@ -27,8 +27,9 @@ void Resources::remove_leaked(const std::function<bool(const Resource&)>& matche
         for (const auto& [handle, resource] : live_) {
             if (!matches(*resource))
                 continue;
-            log::warning("driver {} leaked what {} made in {}", resource->origin.driver->name(),
-                         resource->made_by, describe(resource->origin));
+            if (resource->is_owed())
+                log::warning("driver {} leaked what {} made in {}", resource->origin.driver->name(),
+                             resource->made_by, describe(resource->origin));
             leaked.push_back(handle);
         }
         if (leaked.empty())

@@ -19,6 +19,8 @@ public:
 
     /// The device that must not be detached while this exists, if any.
     virtual const Device* device() const { return nullptr; }
+    /// Whether it is a leak for the driver to leave this behind.
+    virtual bool is_owed() const { return true; }
     /// Makes sure that it calls the driver no more. May sleep.
     virtual void stop() {}
 

@@ -15,13 +15,11 @@ namespace devmap::ddi {
 /// The Kernel's state behind the DDI functions that are not about one device.
 struct Services {
     Instant boot = Clock::now();
-    /// `curproc` where there is no caller.
-    Identity process_zero{ProcessId{}, 0, 0, 0};
     Heap heap;
     Sleepers sleepers;
     Timetable timetable;
     std::vector<kstat*> kstats; ///< In the order in which they were made.
-    std::set<std::pair<const pollhead*, const PollWatch*>> poll_watches;
+    std::set<std::pair<const pollhead*, PollWatch*>> poll_watches;
     Resources resources;
     std::uint64_t last_thread_id = 0;
     std::uintptr_t last_timeout_id = 0;

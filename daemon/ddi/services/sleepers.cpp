@@ -50,6 +50,12 @@ Thread* Sleepers::wake_first(const void* object) {
     return &sleeper.thread;
 }
 
+void Sleepers::forget(const Thread& thread) {
+    for (auto& [object, queue] : queues_)
+        queue.remove_if([&thread](const Sleeper* sleeper) { return &sleeper->thread == &thread; });
+    std::erase_if(queues_, [](const auto& entry) { return entry.second.empty(); });
+}
+
 void Sleepers::remove(const void* object, const Sleeper& sleeper) {
     const auto found = queues_.find(object);
     std::list<Sleeper*>& queue = found->second;

@@ -30,6 +30,8 @@ public:
     const Sleeper* first(const void* object) const;
     /// Returns the thread, or null if none slept.
     Thread* wake_first(const void* object);
+    /// Takes the thread out of whichever queue it is in, without waking it.
+    void forget(const Thread& thread);
 
 private:
     void remove(const void* object, const Sleeper& sleeper);

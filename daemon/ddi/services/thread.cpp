@@ -65,7 +65,34 @@ void Thread::count_spin(Duration time) {
     if (spun_ >= max_spin) {
         spun_ = {};
         fiber::yield();
+        end_if_condemned();
     }
+}
+
+void Thread::set_exit(const DriverCall& call, std::jmp_buf& target) {
+    exiting_call_ = &call;
+    exit_target_ = &target;
+}
+
+void Thread::exit() {
+    if (DriverCall::current() != exiting_call_)
+        fatal_bug("thread_exit", "the caller is not a thread from thread_create");
+    std::longjmp(*exit_target_, 1); // NOLINT(cert-err52-cpp)
+}
+
+void Thread::condemn() {
+    is_condemned_ = true;
+    if (asleep_in != nullptr)
+        asleep_in->notify_all();
+}
+
+void Thread::end_if_condemned() {
+    if (!is_condemned_ || DriverCall::current() != exiting_call_)
+        return;
+    // Its driver has been unloaded, and may have freed the locks.
+    held_.clear();
+    services().sleepers.forget(*this);
+    exit();
 }
 
 } // namespace devmap::ddi

@@ -1,13 +1,17 @@
 #pragma once
 
 #include "daemon/core/units.h"
+#include "daemon/fiber/scheduler.h"
 
+#include <csetjmp>
 #include <string>
 #include <vector>
 
 #include <sys/proc.h>
 
 namespace devmap::ddi {
+
+class DriverCall;
 
 /// What a kernel would keep with a thread. It lasts for one outermost DriverCall.
 class Thread : public kthread_t {
@@ -44,6 +48,19 @@ public:
     /// the driver is polling for.
     void count_spin(Duration time);
 
+    // For threads from thread_create.
+
+    /// Says where `exit` jumps to, which it can only from `call` itself.
+    void set_exit(const DriverCall& call, std::jmp_buf& target);
+    [[noreturn]] void exit();
+    /// Wakes the thread, and has it end before it runs any more driver code.
+    void condemn();
+    /// For where the thread has slept, and nothing on its stack needs to be destroyed.
+    void end_if_condemned();
+
+    /// Set by `sleep_on`.
+    fiber::WaitQueue* asleep_in = nullptr;
+
     /// CE_CONT text that has had no newline yet.
     std::string unfinished_line;
 
@@ -57,6 +74,9 @@ private:
     std::vector<Held> held_;
     kthread_t* const* awaited_ = nullptr;
     Duration spun_{};
+    const DriverCall* exiting_call_ = nullptr;
+    std::jmp_buf* exit_target_ = nullptr;
+    bool is_condemned_ = false;
 };
 
 /// How long a thread may poll before the others get a turn.

@@ -53,3 +53,17 @@ DEVMAP_ATOMIC_EXCHANGE(ptr, volatile void, void*)
 #define membar_consumer() __atomic_thread_fence(__ATOMIC_ACQUIRE)
 
 #endif
+
+/* Only for a driver that includes this header itself: see <sys/sunddi.h>. */
+#if !defined(DEVMAP_INSIDE_SUNDDI) && !defined(DEVMAP_SYS_ATOMIC_BITS)
+#define DEVMAP_SYS_ATOMIC_BITS
+
+__BEGIN_DECLS
+
+/* They return 0, or -1 if the bit was already as asked. */
+int atomic_set_long_excl(volatile ulong_t* target, uint_t bit);
+int atomic_clear_long_excl(volatile ulong_t* target, uint_t bit);
+
+__END_DECLS
+
+#endif

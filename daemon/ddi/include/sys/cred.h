@@ -38,3 +38,17 @@ int drv_priv(cred_t* cred);
 __END_DECLS
 
 #endif
+
+/* Only for a driver that includes this header itself: see <sys/sunddi.h>. */
+#if !defined(DEVMAP_INSIDE_SUNDDI) && !defined(DEVMAP_SYS_CRED_HOLDS)
+#define DEVMAP_SYS_CRED_HOLDS
+
+__BEGIN_DECLS
+
+/* Credentials that are held last until as many crfree calls, even if their process has gone. */
+void crhold(cred_t* cred);
+void crfree(cred_t* cred);
+
+__END_DECLS
+
+#endif

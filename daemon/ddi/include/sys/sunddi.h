@@ -2,6 +2,11 @@
 #ifndef DEVMAP_SYS_SUNDDI_H
 #define DEVMAP_SYS_SUNDDI_H
 
+/*
+ * A driver may have its own `p0` or `crhold`. So some of these headers have a second part, which
+ * they leave out when they are included from here.
+ */
+#define DEVMAP_INSIDE_SUNDDI
 #include <sys/atomic.h>
 #include <sys/byteorder.h>
 #include <sys/ccompile.h>
@@ -30,6 +35,7 @@
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 #include <sys/systm.h>
+#undef DEVMAP_INSIDE_SUNDDI
 
 #define DDI_SUCCESS 0
 #define DDI_FAILURE (-1)
@@ -123,6 +129,10 @@ ddi_taskq_t* ddi_taskq_create(dev_info_t* dip, const char* name, int threads, pr
 int ddi_taskq_dispatch(ddi_taskq_t* queue, void (*function)(void* arg), void* arg, uint_t flags);
 void ddi_taskq_wait(ddi_taskq_t* queue);
 void ddi_taskq_destroy(ddi_taskq_t* queue);
+/* Waits for the tasks that are running, and starts no more until ddi_taskq_resume. */
+void ddi_taskq_suspend(ddi_taskq_t* queue);
+boolean_t ddi_taskq_suspended(ddi_taskq_t* queue);
+void ddi_taskq_resume(ddi_taskq_t* queue);
 
 clock_t ddi_get_lbolt(void);
 int64_t ddi_get_lbolt64(void);

@@ -26,6 +26,11 @@ int sscanf(const char* text, const char* format, ...);
 
 typedef void* timeout_id_t;
 
+/* The kernel's takes the widest integer, and libc's an int. */
+#if defined(_KERNEL) && !defined(__cplusplus) && !defined(ffs)
+#define ffs(bits) __builtin_ffsll((long long)(bits))
+#endif
+
 #define ovbcopy(from, to, size) bcopy(from, to, size)
 
 __BEGIN_DECLS

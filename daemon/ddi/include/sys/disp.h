@@ -1,0 +1,2 @@
+/* Drivers include this for the priorities of kernel threads. */
+#include <sys/thread.h>

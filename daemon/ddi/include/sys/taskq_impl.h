@@ -1,0 +1,2 @@
+/* Drivers include this for taskq_ent_t. */
+#include <sys/taskq.h>
