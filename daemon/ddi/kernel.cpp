@@ -58,19 +58,20 @@ Kernel& Kernel::current() {
     return *the_kernel;
 }
 
-Driver& Kernel::driver_at(const std::string& path) {
+Driver& Kernel::driver_for(const DeviceSpec& spec) {
+    const std::string& path = spec.driver_path;
     for (const std::unique_ptr<Driver>& driver : drivers_) {
         if (driver->is_installed() && is_same_file(driver->path(), path))
             return *driver;
     }
     Driver& driver = *drivers_.emplace_back(
         std::make_unique<Driver>(path, first_major + static_cast<major_t>(drivers_.size())));
-    driver.load();
+    driver.load(spec.allows_missing);
     return driver;
 }
 
 void Kernel::attach(DeviceSpec spec) {
-    Driver& driver = driver_at(spec.driver_path);
+    Driver& driver = driver_for(spec);
     if (const auto complaint = find_unknown_property(driver.path(), spec.properties))
         throw std::runtime_error(fmt::format("cannot attach {}: {}", driver.name(), *complaint));
     Device& device =

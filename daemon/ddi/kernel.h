@@ -22,6 +22,7 @@ struct DeviceSpec {
     std::string driver_path;
     std::vector<std::shared_ptr<os::DeviceMemory>> register_sets;
     std::map<std::string, std::string> properties;
+    bool allows_missing = false; ///< As for Driver::load.
 };
 
 struct NodeInfo {
@@ -69,7 +70,7 @@ public:
     const std::vector<std::unique_ptr<Driver>>& drivers() const { return drivers_; }
 
 private:
-    Driver& driver_at(const std::string& path);
+    Driver& driver_for(const DeviceSpec& spec);
 
     fiber::Scheduler& scheduler_;
     os::Bus& bus_;

@@ -90,6 +90,10 @@ void add_setting(DriverOption& option, std::string_view setting) {
         reject("a setting has no name; write key=value between the commas");
     if (core::equals_in_either_case(key, "reg"))
         option.register_sets.push_back(parse_register_option(value));
+    else if (key == "allow-missing" && !value.empty())
+        reject("allow-missing takes no value");
+    else if (key == "allow-missing")
+        option.allows_missing = true;
     else if (!option.properties.emplace(key, value).second)
         reject("{} is given twice", key);
 }

@@ -21,6 +21,7 @@ struct DriverOption {
     std::string driver;
     std::vector<RegisterOption> register_sets;
     std::map<std::string, std::string> properties; ///< A key alone has an empty value.
+    bool allows_missing = false;
 };
 
 /// `NAME_OR_PATH[,key=value]...`. A comma in a path or a value is doubled, and so is a colon in the

@@ -57,7 +57,8 @@ std::shared_ptr<os::DeviceMemory> provide(const RegisterOption& set) {
 
 ddi::DeviceSpec provide(const DriverOption& option) {
     ddi::DeviceSpec spec{.driver_path = os::driver_path(option.driver),
-                         .properties = option.properties};
+                         .properties = option.properties,
+                         .allows_missing = option.allows_missing};
     for (const RegisterOption& set : option.register_sets)
         spec.register_sets.push_back(provide(set));
     return spec;

@@ -16,6 +16,7 @@ constexpr const char* examples = R"(Driver settings:
   reg=SIZE                  a register set of zeroed memory; repeat it for more
   reg=@FILE[:OFFSET:SIZE]   one backed by a UIO node, a PCI resource or an ordinary file
   reg=model:NAME_OR_PATH    one that a model answers, such as the bundled muladd
+  allow-missing             load the driver even if it refers to what the DDI lacks
   key=value                 a property, for the driver to read
 Sizes may be written 65536, 0x10000, 64K or 64KiB. Double a comma in a path or a value,
 and a colon in FILE's own name.
@@ -117,6 +118,8 @@ void declare(CLI::App& app, Options& options) {
                    "Keep the daemon's pid in this file while it runs")
         ->type_name("FILE");
     app.add_option("--group", options.group, "Admit this group's members too")->type_name("NAME");
+    app.add_flag("--allow-missing", options.allows_missing,
+                 "Load drivers that refer to what the DDI lacks, and stop if one uses it");
     app.add_flag("--check", options.check, "Report two contexts that are valid on one page");
     add_parsed(
         app, "--kill-stuck-owner", "SECONDS",
@@ -152,6 +155,8 @@ std::variant<Options, int> parse_options(int argc, char** argv) {
     }
     if (options.drivers.empty())
         options.drivers.push_back({.driver = "fbsim"});
+    for (DriverOption& driver : options.drivers)
+        driver.allows_missing |= options.allows_missing;
     return options;
 }
 

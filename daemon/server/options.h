@@ -26,6 +26,7 @@ struct Options {
     bool background = false;
     std::string pid_file; ///< Empty for none.
     std::string group;
+    bool allows_missing = false;
     bool check = false;
     std::optional<Duration> kill_stuck_owner;
     log::Level log_level = log::Level::info;

@@ -1,10 +1,12 @@
 #include "daemon/ddi/loader/driver.h"
 
 #include "daemon/ddi/bug.h"
-#include "daemon/ddi/loader/imports.h"
+#include "daemon/ddi/loader/crash.h"
+#include "daemon/ddi/loader/namesakes.h"
 #include "daemon/os/log.h"
 
 #include <dlfcn.h>
+#include <link.h>
 #include <sys/sunddi.h>
 
 /// Only its address matters.
@@ -56,24 +58,48 @@ Function* Driver::find(const char* symbol) const {
     return reinterpret_cast<Function*>(::dlsym(library_, symbol));
 }
 
-void Driver::load() {
+void Driver::load(bool allows_missing) {
     try {
-        open_and_initialise();
+        open_and_initialise(allows_missing);
     } catch (const std::runtime_error& error) {
         throw std::runtime_error(fmt::format("cannot load driver {}: {}", path_, error.what()));
     }
 }
 
-void Driver::open_and_initialise() {
+Bindings Driver::bind_missing(const ElfFile& contents, bool allows_missing) const {
+    const std::set<std::string> missing = missing_imports(contents);
+    if (missing.empty())
+        return {};
+    std::string list;
+    for (const std::string& name : missing)
+        list += (list.empty() ? "" : ", ") + name;
+    if (!allows_missing)
+        throw std::runtime_error(fmt::format(
+            "it uses what this DDI does not have: {}; to load it anyway and stop if one is used, "
+            "add ,allow-missing to its --driver option",
+            list));
+    log::warning("driver {} is loaded without what this DDI does not have, and the daemon stops if "
+                 "it uses any: {}",
+                 name_, list);
+    name_used_stand_ins();
+    return make_stand_ins(missing);
+}
+
+void Driver::open_and_initialise(bool allows_missing) {
     const ElfFile contents(path_);
     check_revision(contents);
-    check_imports(contents);
+    Bindings bindings = bind_missing(contents, allows_missing);
+    bindings.merge(namesake_dispatchers());
     // Static constructors are driver code too.
     const DriverCall call({this, nullptr, "_init"});
     const std::string file = path_.find('/') == std::string::npos ? "./" + path_ : path_;
     library_ = ::dlopen(file.c_str(), RTLD_NOW | RTLD_LOCAL | RTLD_NODELETE);
     if (library_ == nullptr)
         throw std::runtime_error(::dlerror());
+    const link_map* loaded = nullptr;
+    ::dlinfo(library_, RTLD_DI_LINKMAP, static_cast<void*>(&loaded));
+    base_ = loaded->l_addr;
+    rebind_imports(contents, base_, bindings);
 
     auto* initialise = find<decltype(_init)>("devmap_driver_init");
     if (initialise == nullptr)

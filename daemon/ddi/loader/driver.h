@@ -1,5 +1,7 @@
 #pragma once
 
+#include "daemon/ddi/loader/imports.h"
+#include "daemon/ddi/loader/site.h"
 #include "daemon/fiber/scheduler.h"
 
 #include <map>
@@ -22,8 +24,9 @@ class Driver {
 public:
     Driver(std::string path, major_t major_number);
 
-    /// Opens the file and runs _init. Throws a message for the user.
-    void load();
+    /// Opens the file and runs _init. Throws a message for the user. With `allows_missing`, what
+    /// the driver refers to and the DDI lacks is a mistake only once it is used.
+    void load(bool allows_missing);
     /// Runs _fini, if _init succeeded. Returns whether the driver agreed.
     bool unload();
 
@@ -31,6 +34,7 @@ public:
     const std::string& name() const { return name_; }
     const std::string& path() const { return path_; }
     major_t major_number() const { return major_; }
+    bool has(const Site& site) const { return base_ != 0 && site.base == base_; }
     bool is_installed() const { return linkage_ != nullptr; }
 
     /// The driver's own table, and a copy of its cb_ops in which open, close, read, write and ioctl
@@ -49,12 +53,14 @@ public:
 private:
     template <typename Function>
     Function* find(const char* symbol) const;
-    void open_and_initialise();
+    void open_and_initialise(bool allows_missing);
+    Bindings bind_missing(const ElfFile& contents, bool allows_missing) const;
 
     std::string path_;
     std::string name_;
     major_t major_;
     void* library_ = nullptr;
+    std::uintptr_t base_ = 0;
     bool is_initialised_ = false;
     const modlinkage* linkage_ = nullptr;
     dev_ops* own_dev_ops_ = nullptr;

@@ -23,6 +23,19 @@ std::string name_at(const std::vector<char>& names, std::size_t offset) {
     return {&names[offset], ::strnlen(&names[offset], names.size() - offset)};
 }
 
+void add_references(const std::vector<ElfW(Rela)>& relocations,
+                    const std::vector<ElfW(Sym)>& symbols, const std::vector<char>& names,
+                    std::vector<ElfFile::Reference>& references) {
+    for (const ElfW(Rela) & relocation : relocations) {
+        const std::size_t index = ELF64_R_SYM(relocation.r_info);
+        if (index >= symbols.size())
+            refuse_file();
+        if (index != STN_UNDEF && symbols[index].st_shndx == SHN_UNDEF)
+            references.push_back(
+                {name_at(names, symbols[index].st_name), relocation.r_offset, relocation.r_addend});
+    }
+}
+
 } // namespace
 
 ElfFile::ElfFile(const std::string& path)
@@ -54,7 +67,13 @@ ElfFile::ElfFile(const std::string& path)
             }
             continue;
         }
-        for (const ElfW(Sym) & symbol : read<ElfW(Sym)>(contents(section))) {
+        const auto symbols = read<ElfW(Sym)>(contents(section));
+        for (const ElfW(Shdr) & table : sections) {
+            if (table.sh_type == SHT_RELA &&
+                table.sh_link == std::size_t(&section - sections.data()))
+                add_references(read<ElfW(Rela)>(contents(table)), symbols, names, references_);
+        }
+        for (const ElfW(Sym) & symbol : symbols) {
             if (symbol.st_shndx == SHN_UNDEF) {
                 if (ELF64_ST_BIND(symbol.st_info) == STB_GLOBAL)
                     imports_.insert(name_at(names, symbol.st_name));

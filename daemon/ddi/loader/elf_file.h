@@ -19,6 +19,14 @@ public:
     const std::set<std::string>& imports() const { return imports_; }
     const std::vector<std::string>& libraries() const { return libraries_; }
 
+    /// A word that the dynamic linker sets to an import's address, plus `addend`.
+    struct Reference {
+        std::string name;
+        std::uint64_t offset;
+        std::int64_t addend;
+    };
+    const std::vector<Reference>& references() const { return references_; }
+
     /// The initial value of a variable that it exports, as an array. Empty if there is none.
     template <typename T>
     std::vector<T> variable(const std::string& name) const {
@@ -46,6 +54,7 @@ private:
     std::uint64_t size_ = 0;
     std::set<std::string> imports_;
     std::vector<std::string> libraries_;
+    std::vector<Reference> references_;
     std::map<std::string, Bytes> variables_;
 };
 

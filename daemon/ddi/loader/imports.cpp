@@ -1,8 +1,15 @@
 #include "daemon/ddi/loader/imports.h"
 
+#include "common/error.h"
+#include "daemon/ddi/loader/namesakes.h"
+#include "libdevmap/os/syscall.h"
+
 #include <fmt/core.h>
 
+#include <cstring>
+
 #include <dlfcn.h>
+#include <sys/mman.h>
 #include <sys/modctl.h>
 
 extern "C" [[gnu::weak]] void __asan_init();
@@ -11,7 +18,11 @@ namespace devmap::ddi {
 namespace {
 
 void drop_those_in(void* library, std::set<std::string>& symbols) {
-    std::erase_if(symbols, [&](const std::string& name) { return ::dlsym(library, name.c_str()); });
+    std::erase_if(symbols, [&](const std::string& name) {
+        const void* found = ::dlsym(library, name.c_str());
+        // Another driver may have been allowed to lack it.
+        return found != nullptr && stood_in_for(std::uintptr_t(found)) == nullptr;
+    });
 }
 
 } // namespace
@@ -30,7 +41,7 @@ void check_revision(const ElfFile& file) {
             revision.front(), DEVMAP_DDI_ABI));
 }
 
-void check_imports(const ElfFile& file) {
+std::set<std::string> missing_imports(const ElfFile& file) {
     std::set<std::string> symbols = file.imports();
     if (symbols.contains("__asan_init") && !has_address_sanitizer())
         throw std::runtime_error(
@@ -40,18 +51,30 @@ void check_imports(const ElfFile& file) {
     drop_those_in(RTLD_DEFAULT, symbols);
     for (const std::string& name : file.libraries()) {
         if (symbols.empty())
-            return;
-        void* library = ::dlopen(name.c_str(), RTLD_LAZY | RTLD_LOCAL);
+            break;
         // The driver's own search path may find it. If not, loading the driver says so.
-        if (library == nullptr)
-            return;
-        drop_those_in(library, symbols);
+        if (void* library = ::dlopen(name.c_str(), RTLD_LAZY | RTLD_LOCAL))
+            drop_those_in(library, symbols);
+        else
+            symbols.clear();
     }
-    std::string missing;
-    for (const std::string& name : symbols)
-        missing += (missing.empty() ? "" : ", ") + name;
-    if (!missing.empty())
-        throw std::runtime_error(fmt::format("it uses what this DDI does not have: {}", missing));
+    symbols.merge(missing_namesakes(file.imports()));
+    return symbols;
+}
+
+void rebind_imports(const ElfFile& file, std::uintptr_t base, const Bindings& bindings) {
+    for (const auto& [name, offset, addend] : file.references()) {
+        const auto binding = bindings.find(name);
+        if (binding == bindings.end())
+            continue;
+        const std::uintptr_t value = binding->second + static_cast<std::uintptr_t>(addend);
+        const std::uintptr_t word = base + offset;
+        const std::uintptr_t page = word & ~(os::page_size() - 1);
+        if (::mprotect(reinterpret_cast<void*>(page), word + sizeof value - page,
+                       PROT_READ | PROT_WRITE) != 0)
+            os::fail("cannot bind its " + name);
+        std::memcpy(reinterpret_cast<void*>(word), &value, sizeof value);
+    }
 }
 
 } // namespace devmap::ddi

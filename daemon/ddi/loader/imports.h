@@ -3,6 +3,7 @@
 #pragma once
 
 #include "daemon/ddi/loader/elf_file.h"
+#include "daemon/ddi/loader/stand_ins.h"
 
 namespace devmap::ddi {
 
@@ -12,6 +13,10 @@ bool has_address_sanitizer();
 // These throw, with a message that says what to do, if this process cannot load the shared object.
 
 void check_revision(const ElfFile& file);
-void check_imports(const ElfFile& file);
+/// The imports that nothing here provides.
+std::set<std::string> missing_imports(const ElfFile& file);
+
+/// Points a loaded object's references to these imports at other addresses.
+void rebind_imports(const ElfFile& file, std::uintptr_t base, const Bindings& bindings);
 
 } // namespace devmap::ddi

@@ -13,7 +13,6 @@
 #include <cstring>
 #include <map>
 
-#include <dlfcn.h>
 #include <sys/mman.h>
 
 namespace devmap::ddi {
@@ -21,10 +20,7 @@ namespace {
 
 constexpr std::chrono::milliseconds allocation_retry_interval{50};
 
-// Memory that a driver must not read has contents that show in a debugger, and are no valid lock or
-// pointer. Filling only the start leaves the pages of a large block untouched.
-constexpr int fresh_byte = 0xba;
-constexpr int freed_byte = 0xde;
+/// Filling only the start leaves the pages of a large block untouched.
 constexpr std::size_t max_fill = 4096;
 
 /// Follows each block, to show a write past its end. It would hide one from AddressSanitizer.
@@ -60,16 +56,6 @@ void* try_allocate(const Heap::Request& request) {
         std::memset(block, fresh_byte, std::min(request.size, max_fill));
     guard().copy(static_cast<char*>(block) + request.size, guard().size());
     return block;
-}
-
-/// "xx.so+0x1234", which addr2line turns into a line.
-std::string describe_site(const void* site) {
-    Dl_info found{};
-    if (::dladdr(site, &found) == 0)
-        return fmt::format("{}", site);
-    const std::string_view path = found.dli_fname;
-    return fmt::format("{}+{:#x}", path.substr(path.rfind('/') + 1),
-                       std::uintptr_t(site) - 1 - std::uintptr_t(found.dli_fbase));
 }
 
 } // namespace
@@ -132,7 +118,10 @@ void Heap::free(const char* call, void* address, std::optional<std::size_t> size
     // A plain memset before free would be optimised away.
     std::fill_n(static_cast<volatile unsigned char*>(address), std::min(block.size, max_fill),
                 freed_byte);
-    std::free(address);
+    if (block.size <= max_fill && !has_address_sanitizer())
+        resting_.at(next_resting_++ % resting_.size()).reset(address);
+    else
+        std::free(address);
 }
 
 void Heap::log_leaks(const Driver& driver) const {
@@ -154,7 +143,7 @@ void Heap::log_leaks(const Driver& driver) const {
 }
 
 std::string Heap::describe_allocation(const Block& block) {
-    return fmt::format("from {} at {} in {}", block.call, describe_site(block.site),
+    return fmt::format("from {} at {} in {}", block.call, Site::of_call(block.site),
                        describe(block.origin));
 }
 

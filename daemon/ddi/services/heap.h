@@ -2,11 +2,18 @@
 
 #include "daemon/ddi/caller.h"
 
+#include <array>
+#include <cstdlib>
 #include <functional>
 #include <string>
 #include <unordered_map>
 
 namespace devmap::ddi {
+
+// Memory that a driver must not read has contents that show in a debugger, and are no valid lock or
+// pointer.
+constexpr int fresh_byte = 0xba;
+constexpr int freed_byte = 0xde;
 
 /// Sleeps until `attempt` succeeds, and says in the log that `call` is waiting for `size` bytes.
 void wait_for_memory(const char* call, std::size_t size, const std::function<bool()>& attempt);
@@ -40,11 +47,18 @@ private:
         const void* site;
     };
 
+    struct Free {
+        void operator()(void* block) const { std::free(block); }
+    };
+
     /// Not the address itself, which LeakSanitizer would take for a reference.
     static std::uintptr_t key_of(const void* address) { return ~std::uintptr_t(address); }
     static std::string describe_allocation(const Block& block);
 
     std::unordered_map<std::uintptr_t, Block> blocks_;
+    /// The last small blocks to be freed, which keep their fill: malloc would write over it.
+    std::array<std::unique_ptr<void, Free>, 256> resting_;
+    std::size_t next_resting_ = 0;
 };
 
 } // namespace devmap::ddi
