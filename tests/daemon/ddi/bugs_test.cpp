@@ -3,8 +3,6 @@
 
 #include <csignal>
 
-#include <sys/resource.h>
-
 using namespace devmap::test;
 
 namespace {
@@ -13,11 +11,6 @@ struct Bug {
     const char* trial;
     const char* message;
 };
-
-void forbid_core_files() {
-    const rlimit none{};
-    ::setrlimit(RLIMIT_CORE, &none);
-}
 
 void skip_if_sanitized() {
     if (is_sanitized())
@@ -32,6 +25,7 @@ TEST_CASE("a mistake that a call can refuse is named, and the daemon goes on") {
             "kmem_free: wrong size 16 for a block of 24 bytes, from kmem_alloc at trial.so+0x"},
         Bug{"free_twice", "kmem_free: 0x"},
         Bug{"free_an_id_that_is_free", "id_free: 3 is not allocated"},
+        Bug{"free_credentials_that_are_not_held", "crfree: the credentials at 0x"},
         Bug{"free_a_held_mutex", "kmem_free: the block has a lock in it"},
         Bug{"return_holding_locks", "mutex_exit: never called: ioctl returned holding a mutex"},
         Bug{"return_with_the_model_paused", "devmap_model_resume: never called"},
@@ -71,6 +65,8 @@ TEST_CASE("a mistake that would hang or corrupt is named, and aborts the daemon"
                  Bug{"cancel_a_time_out_that_waits_for_us", "untimeout: deadlock"},
                  Bug{"destroy_a_cv_with_a_sleeper", "cv_destroy: a thread still sleeps on it"},
                  Bug{"lock_from_the_model", "(in the model's step of trial0)"},
+                 Bug{"exit_from_an_entry_point", "thread_exit: the caller is not a thread from"},
+                 Bug{"join_oneself", "thread_join: deadlock"},
                  Bug{"fail_an_assertion", "assertion failed: call->size == 1, at "},
                  Bug{"fail_a_comparison", "call->size + 16 < 2 (0x10 < 0x2)"},
                  Bug{"panic", "panic: on fire at 451 degrees"});
@@ -89,6 +85,21 @@ TEST_CASE("a crash in driver code names the driver and its entry point") {
     CHECK(daemon.end_with(0) == 128 + SIGSEGV);
     CHECK(
         contains(daemon.log(), "driver bug in trial: crash: SIGSEGV at 0x10 (in ioctl of trial0)"));
+}
+
+TEST_CASE("a crash names its place in the driver, and the fill that it followed") {
+    skip_if_sanitized();
+    const Bug bug =
+        GENERATE(Bug{"follow_a_freed_pointer", "the fill of freed memory"},
+                 Bug{"follow_a_fresh_pointer", "the fill of fresh memory"},
+                 Bug{"pass_on_a_freed_pointer", ", called from trial.so+0x"},
+                 Bug{"call_a_null_pointer", "SIGSEGV at 0x0 (in ioctl of trial0), called"});
+    INFO(bug.trial);
+    Daemon daemon(with_trial(), {}, forbid_core_files);
+    CHECK(run_trial(bug.trial) == EIO);
+    CHECK(daemon.end_with(0) == 128 + SIGSEGV);
+    CHECK(contains(daemon.log(), bug.message));
+    CHECK(function_at(daemon.log(), "trial") == std::string("trial_") + bug.trial);
 }
 
 TEST_CASE("a write past a block is found when the block is freed") {

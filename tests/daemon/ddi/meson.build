@@ -1,11 +1,20 @@
 ddi_test_drivers = [
   shared_module('capture', 'drivers/capture.c', name_prefix: '', dependencies: devmap_ddi),
   shared_module(
+    'lacking',
+    'drivers/lacking.c',
+    name_prefix: '',
+    dependencies: devmap_ddi,
+    override_options: test_options,
+  ),
+  shared_module(
     'trial',
     'drivers/trial.c',
     'drivers/trial_bugs.c',
     'drivers/trial_device.c',
     'drivers/trial_services.c',
+    'drivers/trial_threads.c',
+    'drivers/trial_trees.c',
     'drivers/trial_waits.c',
     name_prefix: '',
     c_args: '-DDEBUG',
@@ -26,6 +35,8 @@ test_programs += {
   'ddi': {
     'sources': files(
       'bugs_test.cpp',
+      'families_test.cpp',
+      'missing_test.cpp',
       'module_test.cpp',
       'rig.cpp',
       'services_test.cpp',

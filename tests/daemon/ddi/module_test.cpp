@@ -161,11 +161,11 @@ TEST_CASE("read and write reach the driver at the descriptor's offset") {
 
 TEST_CASE("every function that a driver lacks is named when it loads") {
     const std::string path =
-        driver_from("int ddi_dma_sync(void), physio(void); extern int ncpus;\n"
-                    "int _init(void) { return ddi_dma_sync() + physio() + ncpus + nulldev(); }\n");
+        driver_from("int biodone(void), physio(void); extern int ncpus;\n"
+                    "int _init(void) { return biodone() + physio() + ncpus + nulldev(); }\n");
     CHECK(contains(refusal_of(path),
                    "cannot load driver " + path +
-                       ": it uses what this DDI does not have: ddi_dma_sync, ncpus, physio\n"));
+                       ": it uses what this DDI does not have: biodone, ncpus, physio;"));
 }
 
 TEST_CASE("a shared object that is no driver is refused, with the reason") {

@@ -5,10 +5,12 @@
 
 #include <devmap/client.h>
 
+#include <algorithm>
 #include <cstring>
 #include <sstream>
 
 #include <dlfcn.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -50,6 +52,27 @@ int run_trial(const char* name, void* buffer, std::size_t size) {
     const int error = run_trial(fd, name, buffer, size);
     ::close(fd);
     return error;
+}
+
+void check_trial(std::string name) {
+    std::replace(name.begin(), name.end(), ' ', '_');
+    Daemon daemon(with_trial());
+    CHECK(run_trial(name.c_str()) == 0);
+    CHECK_FALSE(contains(daemon.stop(), "driver bug"));
+}
+
+void forbid_core_files() {
+    const rlimit none{};
+    ::setrlimit(RLIMIT_CORE, &none);
+}
+
+std::string function_at(const std::string& log, const std::string& name) {
+    const std::string lead = name + ".so+";
+    REQUIRE(contains(log, lead));
+    const std::size_t start = log.rfind(lead) + lead.size();
+    const std::string offset = log.substr(start, log.find_first_of(" ;\n", start) - start);
+    const std::string lines = run({"addr2line", "-fe", driver(name), offset}).out;
+    return lines.substr(0, lines.find('\n'));
 }
 
 bool is_sanitized() {

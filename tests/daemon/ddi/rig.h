@@ -19,6 +19,19 @@ int run_trial(int fd, const char* name, void* buffer = nullptr, std::size_t size
 /// The same, through trial0, which it opens and closes.
 int run_trial(const char* name, void* buffer = nullptr, std::size_t size = 0);
 
+/// For a trial that checks everything itself, and is named for what it shows.
+void check_trial(std::string name);
+
+#define TRIAL_CASE(name)                                                                           \
+    TEST_CASE(name) {                                                                              \
+        check_trial(name);                                                                         \
+    }
+
+/// For a daemon that is meant to crash.
+void forbid_core_files();
+/// The function at the last place in one of this folder's drivers that the log names.
+std::string function_at(const std::string& log, const std::string& name);
+
 /// Whether this build has AddressSanitizer.
 bool is_sanitized();
 

@@ -15,19 +15,6 @@ using namespace devmap::test;
 
 namespace {
 
-/// For a trial that checks everything itself, and is named for what it shows.
-void check_trial(std::string name) {
-    std::replace(name.begin(), name.end(), ' ', '_');
-    Daemon daemon(with_trial());
-    CHECK(run_trial(name.c_str()) == 0);
-    CHECK_FALSE(contains(daemon.stop(), "driver bug"));
-}
-
-#define TRIAL_CASE(name)                                                                           \
-    TEST_CASE(name) {                                                                              \
-        check_trial(name);                                                                         \
-    }
-
 std::size_t page_size() {
     return static_cast<std::size_t>(::getpagesize());
 }

@@ -110,7 +110,8 @@ TEST_CASE("the daemon exports each function that the headers declare, and none o
     };
     if (list_prototypes({}) != 0)
         skip("the compiler cannot list prototypes");
-    REQUIRE(list_prototypes({"sys/sunddi.h", "devmap/model.h"}) == 0);
+    REQUIRE(list_prototypes({"sys/sunddi.h", "sys/atomic.h", "sys/avl.h", "sys/cred.h",
+                             "sys/poll.h", "sys/taskq.h", "sys/vmem.h", "devmap/model.h"}) == 0);
     std::istringstream prototypes(read_file(listing));
     int declared = 0;
     for (std::string line; std::getline(prototypes, line);) {

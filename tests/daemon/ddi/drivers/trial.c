@@ -1,13 +1,15 @@
 /*
  * The trial driver's entry points. Each logs its call. Reading and writing reach a store of 64 KiB.
  * Properties: `node` names the node; `refuse` is probe, attach or detach; `clones` gives each open
- * a minor number of its own.
+ * a minor number of its own; `polls` lets the node be polled.
  */
 #include "trial.h"
 
 #define FIRST_CLONE 100
 
 int power_level, power_calls;
+short polled_events;
+struct pollhead polled_head;
 static struct trial* trials;
 static int wrong_expectations;
 static dev_info_t* devices[4];
@@ -131,8 +133,17 @@ static int on_ioctl(dev_t dev, int command, intptr_t arg, int mode, cred_t* cred
     return ENOENT;
 }
 
+static int on_chpoll(dev_t dev, short events, int any_yet, short* ready, struct pollhead** head) {
+    if (!ddi_prop_exists(DDI_DEV_T_ANY, device_of(dev), 0, "polls"))
+        return nochpoll(dev, events, any_yet, ready, head);
+    *ready = polled_events;
+    if ((*ready == 0 && !any_yet) || (events & POLLET) != 0)
+        *head = &polled_head;
+    return 0;
+}
+
 static struct cb_ops node_table = {on_open,     on_close, nodev,        nodev,  nodev, on_read,
-                                   on_write,    on_ioctl, nodev,        nodev,  nodev, nochpoll,
+                                   on_write,    on_ioctl, nodev,        nodev,  nodev, on_chpoll,
                                    ddi_prop_op, NULL,     D_NEW | D_MP, CB_REV, nodev, nodev};
 static struct dev_ops device_table = {DEVO_REV,    0,         on_getinfo, nulldev,
                                       on_probe,    on_attach, on_detach,  nodev,

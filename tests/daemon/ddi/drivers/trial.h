@@ -48,4 +48,8 @@ caddr_t map_registers(dev_info_t* dip, uchar_t order, ddi_acc_handle_t* handle);
 /* What the power entry point was last asked for, and how often. */
 extern int power_level, power_calls;
 
+/* What chpoll answers. */
+extern short polled_events;
+extern struct pollhead polled_head;
+
 #endif

@@ -1,6 +1,8 @@
 /* Mistakes that drivers make. */
 #include "trial.h"
 
+#include <sys/cred.h>
+
 #include <devmap/model.h>
 
 static kmutex_t mutex, other_mutex;
@@ -220,4 +222,29 @@ TRIAL(leak_everything) {
 
 TRIAL(follow_a_client_s_pointer) {
     *(volatile char*)call->buffer = 0;
+}
+
+TRIAL(free_credentials_that_are_not_held) {
+    crfree(call->cred);
+}
+
+TRIAL(follow_a_freed_pointer) {
+    int** block = kmem_zalloc(32, KM_SLEEP);
+    kmem_free((void*)block, 32);
+    call->error = block[0][2];
+}
+
+TRIAL(follow_a_fresh_pointer) {
+    int** block = kmem_alloc(32, KM_SLEEP);
+    call->error = block[0][2];
+}
+
+TRIAL(pass_on_a_freed_pointer) {
+    kmutex_t** block = kmem_zalloc(32, KM_SLEEP);
+    kmem_free((void*)block, 32);
+    call->error = mutex_tryenter(block[1]);
+}
+
+TRIAL(call_a_null_pointer) {
+    call->error = ((int (*)(void))call->buffer)();
 }
