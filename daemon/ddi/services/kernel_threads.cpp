@@ -57,8 +57,8 @@ void run_until_exit(ThreadRun& run, const DriverCall& call) {
 
 } // namespace
 
-const pri_t minclsyspri = MINCLSYSPRI;
-const pri_t maxclsyspri = MAXCLSYSPRI;
+pri_t minclsyspri = MINCLSYSPRI;
+pri_t maxclsyspri = MAXCLSYSPRI;
 
 kthread_t* thread_create(caddr_t /*stack*/, size_t /*stack_size*/, void (*function)(void*),
                          void* arg, size_t length, proc_t* /*process*/, int state,

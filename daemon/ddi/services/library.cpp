@@ -8,6 +8,7 @@
 #include <sys/atomic.h>
 #include <sys/list.h>
 #include <sys/sunddi.h>
+#include <sys/systm.h>
 #include <unistd.h>
 
 using namespace devmap::ddi;
@@ -58,6 +59,8 @@ ulong_t mask_of_bit(const char* call, uint_t bit) {
 
 const unsigned long _pagesize = ::sysconf(_SC_PAGESIZE);
 const unsigned int _pageshift = std::countr_zero(_pagesize);
+pgcnt_t physmem = ::sysconf(_SC_PHYS_PAGES);
+pgcnt_t maxmem = physmem;
 
 unsigned long ddi_btop(dev_info_t* /*dip*/, unsigned long bytes) {
     return btop(bytes);

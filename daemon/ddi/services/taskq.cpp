@@ -181,7 +181,7 @@ void destroy_queue(const void* handle, const char* call) {
 
 } // namespace
 
-taskq_t* const system_taskq = reinterpret_cast<taskq_t*>(&system_queue_handle);
+taskq_t* system_taskq = reinterpret_cast<taskq_t*>(&system_queue_handle);
 
 taskq_t* taskq_create(const char* /*name*/, int threads, pri_t /*priority*/, int /*least*/,
                       int /*most*/, uint_t flags) {

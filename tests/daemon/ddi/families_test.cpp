@@ -19,6 +19,7 @@ TRIAL_CASE("an arena imports spans and gives them back")
 TRIAL_CASE("an allocation sleeps until its arena has room")
 TRIAL_CASE("the bsd lists have the macros that glibc lacks")
 TRIAL_CASE("a bit is set or cleared by one caller only")
+TRIAL_CASE("the machine has memory")
 TRIAL_CASE("a driver gets a layered identity")
 
 TEST_CASE("trees and arenas agree with plain arrays") {

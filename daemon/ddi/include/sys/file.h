@@ -24,5 +24,7 @@
 
 /* Tells ddi_copyin and ddi_copyout that both addresses are the driver's. */
 #define FKIOCTL 0x80000000
+/* Marks an open by another driver, and so is never set. */
+#define FKLYR 0x40000000
 
 #endif

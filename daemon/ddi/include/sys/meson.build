@@ -3,7 +3,6 @@ foreach name : [
   'archsystm',
   'autoconf',
   'buf',
-  'callb',
   'clock',
   'condvar',
   'conf',

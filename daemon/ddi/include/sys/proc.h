@@ -71,8 +71,8 @@ extern "C++" inline void psignal(proc_t* process, int signal_number) {
 __BEGIN_DECLS
 
 extern proc_t p0;
-extern const pri_t minclsyspri;
-extern const pri_t maxclsyspri;
+extern pri_t minclsyspri;
+extern pri_t maxclsyspri;
 
 /*
  * Starts `function(arg)` on a fiber, once the caller sleeps or returns. If `length` is not 0, the

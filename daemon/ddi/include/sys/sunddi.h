@@ -49,6 +49,10 @@
 #define DDI_NOSLEEP 1
 
 #define DDI_MAJOR_T_NONE ((major_t)(-1))
+#define DDI_MAJOR_T_UNKNOWN ((major_t)0)
+
+/* The property by which a driver says that it understands FKIOCTL. */
+#define DDI_KERNEL_IOCTL "ddi-kernel-ioctl"
 
 /* Kinds of node. All are treated alike. */
 #define DDI_PSEUDO "ddi_pseudo"
@@ -57,6 +61,12 @@
 #define DDI_NT_AUDIO "ddi_audio"
 #define DDI_NT_SERIAL "ddi_serial"
 #define DDI_NT_PARALLEL "ddi_parallel"
+#define DDI_NT_KEYBOARD "ddi_keyboard"
+#define DDI_NT_MOUSE "ddi_mouse"
+#define DDI_NT_AGP_PSEUDO "ddi_agp:pseudo"
+#define DDI_NT_AGP_MASTER "ddi_agp:master"
+#define DDI_NT_AGP_TARGET "ddi_agp:target"
+#define DDI_NT_AGP_CPUGART "ddi_agp:cpugart"
 #define DDI_NT_REGACC "ddi_tool_reg"
 
 /* Any node can clone: its open entry point changes the minor number. */

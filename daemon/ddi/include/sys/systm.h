@@ -79,3 +79,17 @@ size_t strlcat(char* to, const char* from, size_t size) __asm__("devmap_strlcat"
 __END_DECLS
 
 #endif
+
+/* Only for a driver that includes this header itself: see <sys/sunddi.h>. */
+#if !defined(DEVMAP_INSIDE_SUNDDI) && !defined(DEVMAP_SYS_SYSTM_SIZES)
+#define DEVMAP_SYS_SYSTM_SIZES
+
+__BEGIN_DECLS
+
+/* The machine's memory, in pages. */
+extern pgcnt_t physmem;
+extern pgcnt_t maxmem;
+
+__END_DECLS
+
+#endif

@@ -33,7 +33,7 @@ typedef struct taskq_ent {
 __BEGIN_DECLS
 
 /* It needs no creating, and has 64 threads for each driver. */
-extern taskq_t* const system_taskq;
+extern taskq_t* system_taskq;
 
 taskq_t* taskq_create(const char* name, int threads, pri_t priority, int least, int most,
                       uint_t flags);

@@ -2,10 +2,13 @@
 #include "trial.h"
 
 #include <sys/atomic.h>
+#include <sys/callb.h>
 #include <sys/disp.h>
 #include <sys/poll.h>
 #include <sys/sunldi.h>
+#include <sys/systm.h>
 #include <sys/taskq.h>
+#include <unistd.h>
 
 static kmutex_t thread_lock;
 static kcondvar_t never_signalled;
@@ -27,9 +30,15 @@ static void record_slowly(void* letter) {
 static kthread_t* seen_thread;
 
 static void record_and_exit(void* letter) {
+    callb_cpr_t suspension;
+    CALLB_CPR_INIT(&suspension, &thread_lock, callb_generic_cpr, "trial");
     seen_thread = curthread;
     EXPECT(curproc == &p0 && CRED() == kcred);
+    mutex_enter(&thread_lock);
+    CALLB_CPR_SAFE_BEGIN(&suspension);
     record_slowly(letter);
+    CALLB_CPR_SAFE_END(&suspension, &thread_lock);
+    CALLB_CPR_EXIT(&suspension);
     thread_exit();
 }
 
@@ -139,6 +148,10 @@ TRIAL(a_bit_is_set_or_cleared_by_one_caller_only) {
     EXPECT(atomic_set_long_excl(&bits, 40) == 0 && atomic_set_long_excl(&bits, 40) == -1);
     EXPECT(atomic_clear_long_excl(&bits, 0) == 0 && atomic_clear_long_excl(&bits, 0) == -1);
     EXPECT(bits == 1UL << 40 && ffs(bits) == 41);
+}
+
+TRIAL(the_machine_has_memory) {
+    EXPECT(physmem == (pgcnt_t)sysconf(_SC_PHYS_PAGES) && maxmem == physmem);
 }
 
 TRIAL(a_driver_gets_a_layered_identity) {
