@@ -89,7 +89,7 @@ private:
         if (runs_on(&Thread::current(call)))
             fatal_bug(call, "deadlock: a task waits for its own queue");
         ++waiters_;
-        progress_.wait_until(is_done);
+        progress_.wait_until(std::cref(is_done));
         --waiters_;
     }
 

@@ -1,4 +1,5 @@
 // Drivers that refer to what the DDI lacks, or to what libc has a namesake of.
+#include "common/installation.h"
 #include "tests/daemon/ddi/rig.h"
 #include "tests/support/client.h"
 #include "tests/support/files.h"
@@ -29,7 +30,7 @@ TEST_CASE("one driver's allow-missing is not another's") {
     const std::string copy = scratch_path("other.so");
     write_file(copy, read_file(driver("lacking")));
     const Finished daemon =
-        run({DEVMAP_BUILD_DIR "/daemon/devmapd", "--socket", scratch_path("socket"), "--driver",
+        run({devmap::os::daemon_path(), "--socket", scratch_path("socket"), "--driver",
              driver("lacking") + ",allow-missing", "--driver", copy});
     CHECK(daemon.exit_code == 1);
     CHECK(contains(daemon.err, "other.so: it uses what this DDI does not have: ether_aton, ncpus"));

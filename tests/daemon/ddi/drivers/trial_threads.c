@@ -145,8 +145,10 @@ TRIAL(a_ddi_task_queue_is_a_task_queue) {
 
 TRIAL(a_bit_is_set_or_cleared_by_one_caller_only) {
     ulong_t bits = 1;
-    EXPECT(atomic_set_long_excl(&bits, 40) == 0 && atomic_set_long_excl(&bits, 40) == -1);
-    EXPECT(atomic_clear_long_excl(&bits, 0) == 0 && atomic_clear_long_excl(&bits, 0) == -1);
+    EXPECT(atomic_set_long_excl(&bits, 40) == 0);
+    EXPECT(atomic_set_long_excl(&bits, 40) == -1);
+    EXPECT(atomic_clear_long_excl(&bits, 0) == 0);
+    EXPECT(atomic_clear_long_excl(&bits, 0) == -1);
     EXPECT(bits == 1UL << 40 && ffs(bits) == 41);
 }
 

@@ -267,9 +267,8 @@ TRIAL(the_bsd_lists_have_the_macros_that_glibc_lacks) {
         STAILQ_ENTRY(entry) single;
         LIST_ENTRY(entry) plain;
     } entries[4], *each, *next;
-    TAILQ_HEAD(tails, entry)
-    both = TAILQ_HEAD_INITIALIZER(both),
-    other = TAILQ_HEAD_INITIALIZER(other);
+    TAILQ_HEAD(tails, entry) both = TAILQ_HEAD_INITIALIZER(both);
+    struct tails other = TAILQ_HEAD_INITIALIZER(other);
     STAILQ_HEAD(, entry) single = STAILQ_HEAD_INITIALIZER(single);
     LIST_HEAD(, entry) plain = LIST_HEAD_INITIALIZER(plain);
     for (each = entries; each != entries + 4; each++) {
@@ -285,7 +284,7 @@ TRIAL(the_bsd_lists_have_the_macros_that_glibc_lacks) {
     EXPECT(TAILQ_EMPTY(&both) && TAILQ_LAST(&other, tails) == &entries[3]);
     TAILQ_FOREACH_SAFE(each, &other, both, next) {
         TAILQ_REMOVE(&other, each, both);
-        bzero(each, sizeof *each);
+        memset(each, 0, sizeof *each);
     }
     EXPECT(TAILQ_EMPTY(&other));
 }
