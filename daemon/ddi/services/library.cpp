@@ -5,8 +5,10 @@
 #include <cstdlib>
 #include <limits>
 
+#include <sys/atomic.h>
 #include <sys/list.h>
 #include <sys/sunddi.h>
+#include <sys/systm.h>
 #include <unistd.h>
 
 using namespace devmap::ddi;
@@ -47,10 +49,18 @@ void* take(list_t* list, void* object) {
     return object;
 }
 
+ulong_t mask_of_bit(const char* call, uint_t bit) {
+    if (bit >= std::numeric_limits<ulong_t>::digits)
+        fatal_bug(call, "a long has no bit {}", bit);
+    return ulong_t{1} << bit;
+}
+
 } // namespace
 
 const unsigned long _pagesize = ::sysconf(_SC_PAGESIZE);
 const unsigned int _pageshift = std::countr_zero(_pagesize);
+pgcnt_t physmem = ::sysconf(_SC_PHYS_PAGES);
+pgcnt_t maxmem = physmem;
 
 unsigned long ddi_btop(dev_info_t* /*dip*/, unsigned long bytes) {
     return btop(bytes);
@@ -90,6 +100,16 @@ int ddi_ffs(long bits) {
 
 int ddi_fls(long bits) {
     return std::numeric_limits<ulong_t>::digits - std::countl_zero(static_cast<ulong_t>(bits));
+}
+
+int atomic_set_long_excl(volatile ulong_t* target, uint_t bit) {
+    const ulong_t mask = mask_of_bit("atomic_set_long_excl", bit);
+    return (__atomic_fetch_or(target, mask, __ATOMIC_SEQ_CST) & mask) == 0 ? 0 : -1;
+}
+
+int atomic_clear_long_excl(volatile ulong_t* target, uint_t bit) {
+    const ulong_t mask = mask_of_bit("atomic_clear_long_excl", bit);
+    return (__atomic_fetch_and(target, ~mask, __ATOMIC_SEQ_CST) & mask) != 0 ? 0 : -1;
 }
 
 #if !__GLIBC_PREREQ(2, 38)

@@ -2,6 +2,11 @@
 #ifndef DEVMAP_SYS_SUNDDI_H
 #define DEVMAP_SYS_SUNDDI_H
 
+/*
+ * A driver may have its own `p0` or `crhold`. So some of these headers have a second part, which
+ * they leave out when they are included from here.
+ */
+#define DEVMAP_INSIDE_SUNDDI
 #include <sys/atomic.h>
 #include <sys/byteorder.h>
 #include <sys/ccompile.h>
@@ -30,6 +35,7 @@
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 #include <sys/systm.h>
+#undef DEVMAP_INSIDE_SUNDDI
 
 #define DDI_SUCCESS 0
 #define DDI_FAILURE (-1)
@@ -43,6 +49,10 @@
 #define DDI_NOSLEEP 1
 
 #define DDI_MAJOR_T_NONE ((major_t)(-1))
+#define DDI_MAJOR_T_UNKNOWN ((major_t)0)
+
+/* The property by which a driver says that it understands FKIOCTL. */
+#define DDI_KERNEL_IOCTL "ddi-kernel-ioctl"
 
 /* Kinds of node. All are treated alike. */
 #define DDI_PSEUDO "ddi_pseudo"
@@ -51,6 +61,12 @@
 #define DDI_NT_AUDIO "ddi_audio"
 #define DDI_NT_SERIAL "ddi_serial"
 #define DDI_NT_PARALLEL "ddi_parallel"
+#define DDI_NT_KEYBOARD "ddi_keyboard"
+#define DDI_NT_MOUSE "ddi_mouse"
+#define DDI_NT_AGP_PSEUDO "ddi_agp:pseudo"
+#define DDI_NT_AGP_MASTER "ddi_agp:master"
+#define DDI_NT_AGP_TARGET "ddi_agp:target"
+#define DDI_NT_AGP_CPUGART "ddi_agp:cpugart"
 #define DDI_NT_REGACC "ddi_tool_reg"
 
 /* Any node can clone: its open entry point changes the minor number. */
@@ -123,6 +139,10 @@ ddi_taskq_t* ddi_taskq_create(dev_info_t* dip, const char* name, int threads, pr
 int ddi_taskq_dispatch(ddi_taskq_t* queue, void (*function)(void* arg), void* arg, uint_t flags);
 void ddi_taskq_wait(ddi_taskq_t* queue);
 void ddi_taskq_destroy(ddi_taskq_t* queue);
+/* Waits for the tasks that are running, and starts no more until ddi_taskq_resume. */
+void ddi_taskq_suspend(ddi_taskq_t* queue);
+boolean_t ddi_taskq_suspended(ddi_taskq_t* queue);
+void ddi_taskq_resume(ddi_taskq_t* queue);
 
 clock_t ddi_get_lbolt(void);
 int64_t ddi_get_lbolt64(void);

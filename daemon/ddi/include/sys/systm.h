@@ -26,6 +26,11 @@ int sscanf(const char* text, const char* format, ...);
 
 typedef void* timeout_id_t;
 
+/* The kernel's takes the widest integer, and libc's an int. */
+#if defined(_KERNEL) && !defined(__cplusplus) && !defined(ffs)
+#define ffs(bits) __builtin_ffsll((long long)(bits))
+#endif
+
 #define ovbcopy(from, to, size) bcopy(from, to, size)
 
 __BEGIN_DECLS
@@ -70,6 +75,20 @@ DEVMAP_DEFINE_WORD_COPIES(64)
 size_t strlcpy(char* to, const char* from, size_t size) __asm__("devmap_strlcpy");
 size_t strlcat(char* to, const char* from, size_t size) __asm__("devmap_strlcat");
 #endif
+
+__END_DECLS
+
+#endif
+
+/* Only for a driver that includes this header itself: see <sys/sunddi.h>. */
+#if !defined(DEVMAP_INSIDE_SUNDDI) && !defined(DEVMAP_SYS_SYSTM_SIZES)
+#define DEVMAP_SYS_SYSTM_SIZES
+
+__BEGIN_DECLS
+
+/* The machine's memory, in pages. */
+extern pgcnt_t physmem;
+extern pgcnt_t maxmem;
 
 __END_DECLS
 
