@@ -58,10 +58,11 @@ int MapCall::run() {
     if ((flags & MAP_TYPE) == MAP_SHARED_VALIDATE)
         flags = (flags & ~MAP_TYPE) | MAP_SHARED;
 
-    int error = device_.has_segmap()
-                    ? call_segmap(max_protection, flags)
-                    : set_up(request_.node->dev(), static_cast<std::int64_t>(request_.pages.begin),
-                             request_.pages.length(), protection_, max_protection, flags);
+    int error = attempt(max_protection, flags);
+    if (error != 0 && error != EINTR && !mapping_ && has_shown_odd_length_) {
+        rounds_lengths_ = true;
+        error = attempt(max_protection, flags);
+    }
     if (!mapping_)
         return error;
     // The library never reuses an id, but a client that lies may have had another call take this
@@ -87,13 +88,29 @@ int MapCall::check_request() const {
     return process_.mappings().size() < process_.mapper().options().max_mappings ? 0 : ENOMEM;
 }
 
+int MapCall::attempt(int max_protection, unsigned flags) {
+    protection_ = request_.protection;
+    set_up_result_.reset();
+    if (device_.has_segmap())
+        return call_segmap(max_protection, flags);
+    return set_up(request_.node->dev(), static_cast<std::int64_t>(request_.pages.begin),
+                  request_.length, protection_, max_protection, flags);
+}
+
+std::size_t MapCall::shown(std::size_t length) {
+    if (rounds_lengths_ || os::is_page_aligned(length))
+        return os::round_up_to_page(length);
+    has_shown_odd_length_ = true;
+    return length;
+}
+
 int MapCall::call_segmap(int max_protection, unsigned flags) {
     const DriverCall call(device_, "segmap", caller_);
     const Instant start = Clock::now();
     auto* address = reinterpret_cast<caddr_t>(raw(request_.address));
     const int result = device_.cb_ops().cb_segmap(
         request_.node->dev(), static_cast<off_t>(request_.pages.begin),
-        process_.identity().address_space(), &address, static_cast<off_t>(request_.pages.length()),
+        process_.identity().address_space(), &address, static_cast<off_t>(shown(request_.length)),
         static_cast<uint_t>(protection_) | PROT_USER, static_cast<uint_t>(max_protection), flags,
         request_.node->credentials());
     if (core::TraceSink* trace = process_.mapper().trace())
@@ -137,7 +154,7 @@ int MapCall::set_up(dev_t dev, std::int64_t offset, std::size_t length, int prot
         .address = request_.address,
         .pages = PageRange::of(DeviceOffset{static_cast<std::uint64_t>(offset)}, whole_pages)});
     std::vector<std::shared_ptr<Handle>> handles;
-    int error = collect_handles(dev, max_protection, handles);
+    int error = collect_handles(dev, length, max_protection, handles);
     if (error == 0)
         error = accept_handles(handles, flags);
     if (mapping_->handles.empty())
@@ -146,7 +163,7 @@ int MapCall::set_up(dev_t dev, std::int64_t offset, std::size_t length, int prot
     return error;
 }
 
-int MapCall::collect_handles(dev_t dev, int max_protection,
+int MapCall::collect_handles(dev_t dev, std::size_t length, int max_protection,
                              std::vector<std::shared_ptr<Handle>>& handles) {
     Device& device = dev != request_.node->dev() ? device_of(dev, device_) : device_;
     bool is_watchable = true;
@@ -158,7 +175,8 @@ int MapCall::collect_handles(dev_t dev, int max_protection,
             core::Handle{.pages = rest,
                          .address = mapping_->address + (rest.begin - mapping_->pages.begin)},
             Handle::Setup{.device = &device, .dev = dev}, mapping_));
-        if (const int error = ask_for_handle(handle))
+        const std::size_t wanted = length - (rest.begin - mapping_->pages.begin);
+        if (const int error = ask_for_handle(handle, shown(wanted)))
             return error;
         if (mapping_->is_private && handle.callbacks().devmap_access == nullptr)
             return EINVAL;
@@ -179,14 +197,14 @@ int MapCall::collect_handles(dev_t dev, int max_protection,
     return mapping_->engine ? 0 : ENOTSUP;
 }
 
-int MapCall::ask_for_handle(Handle& handle) {
+int MapCall::ask_for_handle(Handle& handle, std::size_t wanted) {
     const DriverCall call(device_, "devmap", caller_);
     const PageRange rest = handle.pages;
     std::size_t length = 0;
     asking_about_ = &handle;
     const int result = traced(Event::devmap, handle, rest, 0, [&] {
         return device_.cb_ops().cb_devmap(handle.setup.dev, handle.cookie(),
-                                          static_cast<offset_t>(rest.begin), rest.length(), &length,
+                                          static_cast<offset_t>(rest.begin), wanted, &length,
                                           DDI_MODEL_NATIVE);
     });
     asking_about_ = nullptr;
@@ -200,10 +218,14 @@ int MapCall::ask_for_handle(Handle& handle) {
     }
     const std::size_t room =
         os::round_up_to_page(handle.backing.memory->bytes().size()) - handle.backing.offset;
+    if (length == wanted)
+        length = rest.length();
     if (length == 0 || !os::is_page_aligned(length) || length > std::min(rest.length(), room)) {
-        report_bug("devmap",
-                   "*maplen is {}; it must be whole pages, at least one, and at most {} bytes",
-                   length, std::min(rest.length(), room));
+        // With an odd length this is no bug yet, as the driver will be asked again.
+        if (wanted == rest.length())
+            report_bug("devmap",
+                       "*maplen is {}; it must be whole pages, at least one, and at most {} bytes",
+                       length, std::min(rest.length(), room));
         return EINVAL;
     }
     handle.pages = PageRange::of(rest.begin, length);

@@ -6,12 +6,17 @@ namespace devmap::ddi {
 
 /// One mmap, as far as the driver is concerned: segmap, devmap for each handle, devmap_map for
 /// each.
+///
+/// The driver sees the length as the program gave it. Drivers that were written for the first
+/// release may insist on whole pages, so an mmap that fails with an odd length is made once more
+/// with that rounded up, just as if the program had tried again.
 class MapCall {
 public:
     struct Request {
         MappingId id{};
         ClientAddress address{};
         PageRange pages;
+        std::size_t length = 0; ///< As the program gave it, so it may end inside the last page.
         int protection = 0;
         int flags = 0;
         std::shared_ptr<OpenNode> node;
@@ -43,10 +48,13 @@ public:
 
 private:
     int check_request() const;
+    int attempt(int max_protection, unsigned flags);
+    /// What the driver is told of a length in this attempt.
+    std::size_t shown(std::size_t length);
     int call_segmap(int max_protection, unsigned flags);
-    int collect_handles(dev_t dev, int max_protection,
+    int collect_handles(dev_t dev, std::size_t length, int max_protection,
                         std::vector<std::shared_ptr<Handle>>& handles);
-    int ask_for_handle(Handle& handle);
+    int ask_for_handle(Handle& handle, std::size_t wanted);
     int accept_handles(const std::vector<std::shared_ptr<Handle>>& handles, unsigned flags);
     void undo();
 
@@ -58,6 +66,8 @@ private:
     std::shared_ptr<Mapping> mapping_;
     const Handle* asking_about_ = nullptr;
     std::optional<int> set_up_result_;
+    bool has_shown_odd_length_ = false;
+    bool rounds_lengths_ = false;
 };
 
 } // namespace devmap::ddi

@@ -87,6 +87,7 @@ public:
                           {.id = MappingId{request.mapping},
                            .address = ClientAddress{request.address},
                            .pages = engine::to_pages(request.pages),
+                           .length = request.pages.length - request.padding,
                            .protection = request.protection,
                            .flags = request.flags,
                            .node = entry->node,

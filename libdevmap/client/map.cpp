@@ -131,6 +131,8 @@ long map_node(const wire::NodeName& name, void* address, std::size_t length, int
     if (reserved < 0)
         return reserved;
 
+    const std::size_t padding =
+        found.connection->terms().has(wire::odd_lengths) ? pages.length - length : 0;
     const long skew =
         fill_reservation(*found.connection, {.open = name.open,
                                              .mapping = ++Library::get().last_mapping,
@@ -138,7 +140,8 @@ long map_node(const wire::NodeName& name, void* address, std::size_t length, int
                                              .pages = pages,
                                              .protection = protection,
                                              .flags = flags,
-                                             .engines = static_cast<std::uint64_t>(engines)});
+                                             .engines = static_cast<std::uint32_t>(engines),
+                                             .padding = static_cast<std::uint32_t>(padding)});
     if (skew >= 0)
         return reserved + skew;
     unmap(reinterpret_cast<void*>(reserved), pages.length);

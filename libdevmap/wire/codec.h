@@ -58,7 +58,8 @@ inline bool is_sound(const Open& open) {
     return open.node.back() == '\0';
 }
 inline bool is_sound(const Map& map) {
-    return is_page_range(map.pages) && is_page_range({map.address, map.pages.length});
+    return is_page_range(map.pages) && is_page_range({map.address, map.pages.length}) &&
+           map.padding < os::page_size();
 }
 inline bool is_sound(const Lock& lock) {
     return lock.kind <= Lock::records;

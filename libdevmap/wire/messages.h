@@ -240,7 +240,8 @@ struct Map {
     Range pages;
     std::int32_t protection;
     std::int32_t flags;
-    std::uint64_t engines; ///< Those that the client can use.
+    std::uint32_t engines;     ///< Those that the client can use.
+    std::uint32_t padding = 0; ///< The bytes that made whole pages of the program's length.
 };
 
 /// Its payload, and Transfer's and Poll's, is an int: the descriptor's status flags as they are

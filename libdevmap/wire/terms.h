@@ -26,6 +26,7 @@ enum Addition : std::uint32_t {
     troubles = 2,     ///< Trouble.
     polling = 2,      ///< Poll and `pollable`.
     files = 2,        ///< `files_topic`.
+    odd_lengths = 3,  ///< Map's `padding`.
 };
 
 struct Terms {
@@ -52,6 +53,6 @@ struct Terms {
     }
 };
 
-constexpr Terms our_terms{.minor = 2, .trace_version = 1};
+constexpr Terms our_terms{.minor = 3, .trace_version = 1};
 
 } // namespace devmap::wire

@@ -107,11 +107,26 @@ TEST_CASE("the handles of one mapping can differ in memory and callbacks", "[mod
     CHECK(rig.calls() == "access A 0+1 read; access C 3+1 read; access D 4+1 read");
 }
 
-TEST_CASE("devmap_map gets a length rounded up to pages", "[modes]") {
-    Rig rig;
+TEST_CASE("segmap and devmap get the length as given, and devmap_map whole pages", "[modes]") {
+    Rig rig({.driver = "probe-segmap"});
+    rig.split_in_three();
+    rig.panel.segments[1].returns_length = GENERATE(0, 1);
     User user;
-    CHECK(user.map_error(pages(3), pages(1) + 1) == 0);
-    CHECK(rig.calls().ends_with("; map A 3+2"));
+    CHECK(user.map_error(pages(1), pages(2) + 1) == 0);
+    CHECK(rig.calls() == fmt::format("segmap {0}+{1} bytes; devmap A {0}+{1} bytes; "
+                                     "devmap B {2}+{3} bytes; map A 1+1; map B 2+2",
+                                     pages(1), pages(2) + 1, pages(2), pages(1) + 1));
+}
+
+TEST_CASE("a driver that counts on whole pages is asked again with those", "[modes]") {
+    Rig rig;
+    probe_segment& only = rig.panel.segments[0];
+    only.wants_whole_pages = 1;
+    User user;
+    CHECK(user.map_error(0, 100) == 0);
+    CHECK(rig.calls() == "devmap A 0+100 bytes; devmap B 0+1; map B 0+1");
+    CHECK(user.map_error(pages(PROBE_PAGES), pages(1)) == ENXIO);
+    CHECK(rig.calls() == "devmap C 16+1");
 }
 
 TEST_CASE("a failure of devmap gives ENXIO and leaves nothing behind", "[modes]") {

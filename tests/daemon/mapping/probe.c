@@ -106,7 +106,9 @@ static int probe_devmap(dev_t dev, devmap_cookie_t handle, offset_t offset, size
         if (offset < segment->offset || room <= 0)
             continue;
         const size_t taken = MIN(ptob(btopr(length)), (size_t)room);
-        *maplen = taken + segment->maplen_error;
+        if (segment->wants_whole_pages && length % PAGESIZE != 0)
+            return EINVAL;
+        *maplen = (segment->returns_length ? length : taken) + segment->maplen_error;
         segment->setup_result = set_up(segment, handle, offset, taken);
         if (segment->sets_up_twice)
             segment->setup_result = set_up(segment, handle, offset, taken);

@@ -38,7 +38,9 @@ struct probe_segment {
     int revision_error; /* added to DEVMAP_OPS_REV */
     int sets_up_twice;
     int64_t maplen_error; /* added to *maplen */
-    int setup_result;     /* written by the driver */
+    int returns_length;   /* as *maplen, not rounded up */
+    int wants_whole_pages;
+    int setup_result; /* written by the driver */
 };
 
 enum probe_operation {
