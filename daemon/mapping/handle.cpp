@@ -78,6 +78,13 @@ void Handle::retire() {
         mapper_.remove_handle(std::exchange(cookie_, nullptr));
 }
 
+void Handle::succeed(Handle& original) {
+    retire();
+    cookie_ = std::exchange(original.cookie_, nullptr);
+    mapper_.reassign(cookie_, *this);
+    publish();
+}
+
 void*& Handle::private_data() const {
     return cookie_->dh_pvtp;
 }

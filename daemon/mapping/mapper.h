@@ -38,6 +38,7 @@ public:
     const std::unordered_map<void*, Handle*>& handles() const { return handles_; }
     /// Returns room for the handle's cookie.
     void* add_handle(Handle& handle);
+    void reassign(void* cookie, Handle& handle) { handles_.at(cookie) = &handle; }
     void remove_handle(void* cookie);
     std::uint64_t next_handle_number() { return ++last_handle_number_; }
 

@@ -46,6 +46,8 @@ public:
     /// Brings what the driver can read through the cookie up to date.
     void publish();
     void retire();
+    /// Retires `original`, whose cookie means this handle from now on.
+    void succeed(Handle& original);
 
     devmap_handle* cookie() const { return cookie_; }
     /// Where the driver's private pointer is kept.

@@ -115,6 +115,11 @@ void Process::cut(Mapping& mapping, const std::shared_ptr<Handle>& handle, PageR
     tell_driver(*handle, hole.clipped_to(handle->pages), below.get(), above.get());
 
     mapping.handles.remove(*handle);
+    // A driver that is not told of the pieces can know only the old cookie. One that is told has
+    // been promised new ones, and may well forget the old one after it has noted those.
+    if (const auto& first = below ? below : above;
+        first && handle->callbacks().devmap_unmap == nullptr)
+        first->succeed(*handle);
     handle->retire();
     std::size_t& on_device = handles_per_device_[&handle->device()];
     for (const auto& piece : {below, above}) {

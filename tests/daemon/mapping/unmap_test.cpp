@@ -383,5 +383,28 @@ TEST_CASE("at an exit, a fault on one handle ends before any other is unmapped",
     CHECK(rig.awaits("close") == "interrupted; unmap A 0+2; unmap B 2+2; unmap C 4+2; close");
 }
 
+TEST_CASE("with no devmap_unmap, the first piece that is left keeps the handle", "[modes]") {
+    Rig rig;
+    rig.panel.segments[0].omitted = PROBE_UNMAP;
+    rig.panel.segments[0].flags = allow_remap;
+    User user;
+    const Area area = user.map(0, 6);
+    for (const int page : {0, 5, 3}) {
+        CAPTURE(page);
+        user.unmap(area, page, 1);
+        CHECK(rig.faults(user, area[1]));
+        CHECK(rig.perform(Do(PROBE_UNLOAD).on('A').whole()) == 0);
+        CHECK(user.read(area[1]) == mark(PROBE_REGISTERS, 1));
+        CHECK(rig.calls() == "access A 1+1 read");
+    }
+    CHECK(rig.perform(Do(PROBE_UNLOAD).on('A').range(4, 1)) == -1);
+    CHECK(rig.perform(Do(PROBE_REMAP).on('A').in(PROBE_UMEM).range(8, 2)) == 0);
+    CHECK(user.read(area[2]) == mark(PROBE_UMEM, 9));
+    CHECK(user.read(area[4]) == mark(PROBE_REGISTERS, 4));
+
+    user.unmap(area, 1, 2);
+    CHECK(rig.perform(Do(PROBE_UNLOAD).on('A').whole()) == -1);
+}
+
 } // namespace
 } // namespace devmap::test
