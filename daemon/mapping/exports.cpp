@@ -18,42 +18,93 @@ constexpr std::chrono::hours longest_hold(24 * 365 * 10);
 
 /// The memory that a setup or remap call names, and the arguments that go with it.
 struct Source {
-    std::shared_ptr<os::DeviceMemory> memory;
+    std::shared_ptr<os::DeviceMemory> memory; ///< If it is null, the log has been told why.
     void* umem = nullptr;
     offset_t offset = 0;
     size_t length = 0;
 };
 
-Source register_set(const char* call, dev_info_t* dip, uint_t set, offset_t offset, size_t length) {
+/// Logs why a setup or remap call fails, where a client's arguments can be the cause.
+template <typename... Arguments>
+int refuse_call(const char* call, const Handle& handle, fmt::format_string<Arguments...> reason,
+                Arguments&&... arguments) {
+    log::complain(fmt::format("{}: {} fails for pid {}: {}", handle.device().name(), call,
+                              handle.process().identity().pid(),
+                              fmt::format(reason, std::forward<Arguments>(arguments)...)));
+    return failure;
+}
+
+/// An offset inside a page stands for that page.
+std::uint64_t first_page_of(const Source& source) {
+    return static_cast<std::uint64_t>(source.offset) / os::page_size() * os::page_size();
+}
+
+bool is_within_memory(const Source& source) {
+    const std::size_t size = os::round_up_to_page(source.memory->bytes().size());
+    const std::uint64_t offset = first_page_of(source);
+    return source.offset >= 0 && offset < size && source.length <= size - offset;
+}
+
+/// Pages of the handle's own, which lead nowhere.
+Source scratch(const char* call, const Handle& handle, void* cookie) try {
+    return {os::DeviceMemory::allocate(handle.pages.length()), cookie, 0, handle.pages.length()};
+} catch (const std::exception& error) {
+    refuse_call(call, handle, "{}", os::message_of(error));
+    return {};
+}
+
+Source register_set(const char* call, const Handle& handle, dev_info_t* dip, uint_t set,
+                    offset_t offset, size_t length) {
     const Device* device = Device::from(dip, call);
-    return {device != nullptr ? device->register_set(set) : nullptr, nullptr, offset, length};
+    if (device == nullptr)
+        return {};
+    if (set >= device->register_set_count())
+        refuse_call(call, handle, "there is no register set {}; {} has {}, one for each reg=", set,
+                    device->name(), device->register_set_count());
+    return {device->register_set(set), nullptr, offset, length};
+}
+
+/// What lies behind a handle that starts as DEVMAP_MAPPING_INVALID, whose arguments need not name
+/// any registers. If they do, those decide where in its page the client's pointer is.
+Source placeholder(const char* call, const Handle& handle, dev_info_t* dip, uint_t set,
+                   offset_t offset, size_t length) {
+    const Device* device = dip != nullptr ? Device::from(dip, call) : nullptr;
+    const Source named{device != nullptr ? device->register_set(set) : nullptr, nullptr, offset,
+                       length};
+    return named.memory && is_within_memory(named) ? named : scratch(call, handle, nullptr);
 }
 
 Source allocation(const char* call, const Handle& handle, void* cookie, offset_t offset,
                   size_t length) {
     const auto* found = Mapper::current().umem.find(cookie, call);
-    if (found == nullptr || found->memory)
-        return {found != nullptr ? found->memory : nullptr, cookie, offset, length};
-    try {
-        return {os::DeviceMemory::allocate(handle.pages.length()), cookie, 0,
-                handle.pages.length()};
-    } catch (const std::exception& error) {
-        log::warning("{}: {}", call, os::message_of(error));
+    if (found == nullptr)
         return {};
-    }
+    return found->memory ? Source{found->memory, cookie, offset, length}
+                         : scratch(call, handle, cookie);
 }
 
-std::optional<core::Backing> backing_from(const Source& source, uint_t max_protection,
+/// `needed` is the protection that `max_protection` must allow. A failure has been logged.
+std::optional<core::Backing> backing_from(const char* call, const Handle& handle,
+                                          const Source& source, int needed, uint_t max_protection,
                                           uint_t flags) {
-    if (!source.memory || source.offset < 0)
+    if (!source.memory)
         return std::nullopt;
-    const auto offset = static_cast<std::uint64_t>(source.offset);
-    const std::size_t size = os::round_up_to_page(source.memory->bytes().size());
-    if (!os::is_page_aligned(offset) || offset >= size || source.length > size - offset)
+    if (!is_within_memory(source)) {
+        refuse_call(call, handle, "{:#x} bytes at {:#x} are not within the {}, which has {:#x}",
+                    source.length, source.offset,
+                    source.umem != nullptr ? "allocation" : "register set",
+                    source.memory->bytes().size());
         return std::nullopt;
+    }
+    const int allowed = static_cast<int>(max_protection) & access_bits;
+    if ((needed & ~allowed) != 0) {
+        refuse_call(call, handle, "mmap asked for protection {:#x}, and maxprot allows only {:#x}",
+                    needed, allowed);
+        return std::nullopt;
+    }
     return core::Backing{.memory = source.memory,
-                         .offset = offset,
-                         .max_protection = static_cast<int>(max_protection) & access_bits,
+                         .offset = first_page_of(source),
+                         .max_protection = allowed,
                          .is_loadable = (flags & DEVMAP_MAPPING_INVALID) == 0};
 }
 
@@ -72,15 +123,16 @@ int set_up(const char* call, Handle& handle, const devmap_callback_ctl* callback
         report_bug(call, "DEVMAP_MAPPING_INVALID needs DEVMAP_ALLOW_REMAP");
         return failure;
     }
-    const auto backing = backing_from(source, max_protection, flags);
-    if (!backing || (mmap->protection() & access_bits & ~backing->max_protection) != 0)
+    const int protection = mmap->protection() & access_bits;
+    const auto backing = backing_from(call, handle, source, protection, max_protection, flags);
+    if (!backing)
         return failure;
 
     handle.backing = *backing;
     handle.setup.callbacks = std::make_shared<devmap_callback_ctl>(
         callbacks != nullptr ? *callbacks : devmap_callback_ctl{});
     handle.setup.flags = flags;
-    handle.setup.protection = mmap->protection() & access_bits;
+    handle.setup.protection = protection;
     handle.setup.umem = source.umem;
     handle.publish();
     return 0;
@@ -92,22 +144,26 @@ int remap(const char* call, Handle& handle, Source source, uint_t max_protection
         return failure;
     }
     // An invalid mapping needs no memory, and drivers name none for it.
-    if ((flags & DEVMAP_MAPPING_INVALID) != 0)
+    const bool is_invalid = (flags & DEVMAP_MAPPING_INVALID) != 0;
+    if (is_invalid)
         source = {handle.backing.memory, handle.setup.umem,
                   static_cast<offset_t>(handle.backing.offset)};
     source.length = std::max<size_t>(source.length, handle.pages.length());
-    auto backing = backing_from(source, max_protection, flags);
-    if (backing && backing->is_loadable &&
-        (handle.setup.protection & ~backing->max_protection) != 0)
+    auto backing = backing_from(call, handle, source, is_invalid ? 0 : handle.setup.protection,
+                                max_protection, flags);
+    if (!backing)
         return failure;
     // The mapping's engine was chosen for the memory of the handle's own device.
-    if (!backing || (handle.mapping->engine &&
-                     !handle.mapping->engine->can_serve(backing->memory->is_watchable())))
-        return failure;
-
+    if (const auto& engine = handle.mapping->engine;
+        engine && !engine->can_serve(backing->memory->is_watchable()))
+        return refuse_call(call, handle,
+                           "the mapping is on the {} engine, which cannot serve that memory",
+                           engine->name());
     // The client's pointer into the first page stays where it is.
     if (backing->memory->file().skew != handle.backing.memory->file().skew)
-        return failure;
+        return refuse_call(call, handle,
+                           "the new memory begins {:#x} bytes into its page, and the old {:#x}",
+                           backing->memory->file().skew, handle.backing.memory->file().skew);
 
     const auto keep = handle.shared_from_this();
     return traced(Event::remap, handle, handle.pages, source.offset, [&] {
@@ -187,10 +243,13 @@ int devmap_devmem_setup(devmap_cookie_t cookie, dev_info_t* dip,
                         size_t length, uint_t maxprot, uint_t flags,
                         const ddi_device_acc_attr_t* /*attributes*/) {
     Handle* handle = Mapper::current().handle_of(cookie, __func__);
-    return handle == nullptr
-               ? failure
-               : set_up(__func__, *handle, callbacks,
-                        register_set(__func__, dip, set, set_offset, length), maxprot, flags);
+    if (handle == nullptr)
+        return failure;
+    const bool needs_memory = (flags & DEVMAP_MAPPING_INVALID) == 0;
+    return set_up(__func__, *handle, callbacks,
+                  needs_memory ? register_set(__func__, *handle, dip, set, set_offset, length)
+                               : placeholder(__func__, *handle, dip, set, set_offset, length),
+                  maxprot, flags);
 }
 
 int devmap_umem_setup(devmap_cookie_t cookie, dev_info_t* /*dip*/,
@@ -208,10 +267,13 @@ int devmap_devmem_remap(devmap_cookie_t cookie, dev_info_t* dip, uint_t set, off
                         size_t length, uint_t maxprot, uint_t flags,
                         const ddi_device_acc_attr_t* /*attributes*/) {
     Handle* handle = Mapper::current().handle_of(cookie, __func__);
-    return handle == nullptr
-               ? failure
-               : remap(__func__, *handle, register_set(__func__, dip, set, set_offset, length),
-                       maxprot, flags);
+    if (handle == nullptr)
+        return failure;
+    const bool needs_memory = (flags & DEVMAP_MAPPING_INVALID) == 0;
+    return remap(__func__, *handle,
+                 needs_memory ? register_set(__func__, *handle, dip, set, set_offset, length)
+                              : Source{},
+                 maxprot, flags);
 }
 
 int devmap_umem_remap(devmap_cookie_t cookie, dev_info_t* /*dip*/, ddi_umem_cookie_t memory,

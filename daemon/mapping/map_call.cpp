@@ -1,6 +1,7 @@
 #include "daemon/mapping/map_call.h"
 
 #include "daemon/ddi/bug.h"
+#include "daemon/ddi/loader/driver.h"
 #include "daemon/mapping/traced.h"
 
 #include <sys/conf.h>
@@ -178,7 +179,7 @@ int MapCall::collect_handles(dev_t dev, std::size_t length, int max_protection,
         const std::size_t wanted = length - (rest.begin - mapping_->pages.begin);
         if (const int error = ask_for_handle(handle, shown(wanted)))
             return error;
-        if (mapping_->is_private && handle.callbacks().devmap_access == nullptr)
+        if (mapping_->is_private && !is_implemented(handle.callbacks().devmap_access))
             return EINVAL;
         handle.backing.max_protection &= max_protection;
         handle.publish();

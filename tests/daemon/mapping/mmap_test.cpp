@@ -201,6 +201,63 @@ TEST_CASE("the setup calls return -1 for what they cannot do", "[modes]") {
     }
 }
 
+TEST_CASE("a setup or remap call that fails says why in the log") {
+    Rig rig;
+    User user;
+    probe_segment& only = rig.panel.segments[0];
+    const auto logs = [&](const char* call, const std::string& reason) {
+        return rig.daemon.logs(
+            fmt::format("probe0: {} fails for pid {}: {}", call, user.pid(), reason));
+    };
+    const auto outside = [](const char* what) {
+        return fmt::format("{:#x} bytes at {:#x} are not within the {}", pages(1),
+                           pages(PROBE_PAGES), what);
+    };
+    only = segment(0, 1, PROBE_FILE);
+    CHECK(user.map_error(0, pages(1)) == ENXIO);
+    CHECK(logs("devmap_devmem_setup", "there is no register set 1"));
+    only = segment(0, 1, PROBE_UMEM, PROBE_PAGES);
+    CHECK(user.map_error(0, pages(1)) == ENXIO);
+    CHECK(logs("devmap_umem_setup", outside("allocation")));
+    only = segment(0, 1, PROBE_REGISTERS);
+    only.forbidden = PROT_WRITE;
+    CHECK(user.map_error(0, pages(1)) == ENXIO);
+    CHECK(
+        logs("devmap_devmem_setup", "mmap asked for protection 0x3, and maxprot allows only 0x5"));
+
+    only.forbidden = 0;
+    only.flags = allow_remap;
+    user.map(0, 1);
+    CHECK(rig.perform(Do(PROBE_REMAP).on('D').range(PROBE_PAGES, 1)) == -1);
+    CHECK(logs("devmap_devmem_remap", outside("register set")));
+    CHECK(rig.perform(Do(PROBE_REMAP).on('D').in(PROBE_UMEM).range(PROBE_PAGES, 1)) == -1);
+    CHECK(logs("devmap_umem_remap", outside("allocation")));
+}
+
+TEST_CASE("an offset inside a page of the memory stands for that page", "[modes]") {
+    Rig rig;
+    rig.panel.segments[0] = segment(0, 1, PROBE_REGISTERS, PROBE_PAGES - 1);
+    rig.panel.segments[0].memory_offset += 24;
+    rig.panel.segments[0].flags = allow_remap;
+    User user;
+    const Area area = user.map(0, 1);
+    CHECK(user.read(area[0]) == mark(PROBE_REGISTERS, PROBE_PAGES - 1));
+    CHECK(rig.perform(Do(PROBE_REMAP).on('A').bytes(pages(3) + 8, 8)) == 0);
+    CHECK(user.read(area[0]) == mark(PROBE_REGISTERS, 3));
+}
+
+TEST_CASE("a handle that starts invalid needs no real registers", "[modes]") {
+    Rig rig;
+    rig.panel.segments[0] =
+        GENERATE(segment(0, 2, PROBE_FILE), segment(0, 2, PROBE_REGISTERS, PROBE_PAGES));
+    rig.panel.segments[0].flags = mapping_invalid | allow_remap;
+    User user;
+    const Area area = user.map(0, 2);
+    CHECK(user.read_signal(area[1]) == SIGBUS);
+    CHECK(rig.perform(Do(PROBE_REMAP).on('A').range(4, 2)) == 0);
+    CHECK(user.read(area[1]) == mark(PROBE_REGISTERS, 5));
+}
+
 TEST_CASE("the setup calls copy the callback table", "[modes]") {
     // The probe wipes its table as soon as the call returns.
     Rig rig;
@@ -279,7 +336,12 @@ TEST_CASE("stores through a private mapping reach the device", "[modes]") {
 TEST_CASE("MAP_PRIVATE gives EINVAL if any handle has no devmap_access", "[modes]") {
     Rig rig;
     rig.split_in_three();
-    rig.panel.segments[1].omitted = PROBE_ACCESS;
+    SECTION("NULL") {
+        rig.panel.segments[1].omitted = PROBE_ACCESS;
+    }
+    SECTION("nulldev") {
+        rig.panel.segments[1].access_is_nulldev = 1;
+    }
     User user;
     CHECK(user.map_error(0, pages(6), MAP_PRIVATE) == EINVAL);
     CHECK(user.map_error(0, pages(2), MAP_PRIVATE) == 0);

@@ -76,6 +76,8 @@ static int set_up(const struct probe_segment* segment, devmap_cookie_t handle, o
     };
     if (segment->access_is_default_access)
         table.devmap_access = devmap_default_access;
+    if (segment->access_is_nulldev)
+        table.devmap_access = nulldev;
 
     const offset_t start = segment->memory_offset + offset - segment->offset;
     const uint_t maxprot = PROT_ALL & ~segment->forbidden;

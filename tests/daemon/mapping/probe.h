@@ -35,6 +35,7 @@ struct probe_segment {
     unsigned forbidden; /* protections left out of maxprot */
     unsigned omitted;   /* callbacks that are NULL */
     int access_is_default_access;
+    int access_is_nulldev;
     int revision_error; /* added to DEVMAP_OPS_REV */
     int sets_up_twice;
     int64_t maplen_error; /* added to *maplen */
