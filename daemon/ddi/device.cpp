@@ -50,6 +50,10 @@ bool Device::has_devmap() const {
     return is_implemented(cb_ops().cb_devmap);
 }
 
+bool Device::has_mmap() const {
+    return is_implemented(cb_ops().cb_mmap);
+}
+
 bool Device::has_segmap() const {
     return is_implemented(cb_ops().cb_segmap);
 }

@@ -60,10 +60,11 @@ public:
     Driver& driver() const { return driver_; }
     int instance() const { return instance_; }
 
-    /// Call devmap and segmap only if the driver has them.
+    /// Call devmap, mmap and segmap only if the driver has them.
     const ::cb_ops& cb_ops() const;
     /// Whether the entry is anything but nodev or nulldev.
     bool has_devmap() const;
+    bool has_mmap() const;
     bool has_segmap() const;
 
     std::size_t register_set_count() const;

@@ -55,6 +55,9 @@ private:
     int collect_handles(dev_t dev, std::size_t length, int max_protection,
                         std::vector<std::shared_ptr<Handle>>& handles);
     int ask_for_handle(Handle& handle, std::size_t wanted);
+    /// The same for a driver that has only the old mmap entry point. The handle gets as many pages
+    /// as lie side by side in one memory.
+    int ask_for_frames(Handle& handle, int max_protection);
     int accept_handles(const std::vector<std::shared_ptr<Handle>>& handles, unsigned flags);
     void undo();
 

@@ -8,6 +8,7 @@
 #include <fmt/core.h>
 
 #include <atomic>
+#include <unordered_set>
 #include <vector>
 
 #include <fcntl.h>
@@ -16,7 +17,7 @@
 namespace devmap::os {
 namespace {
 
-std::size_t memories = 0;
+std::unordered_set<DeviceMemory*> memories;
 std::uint64_t last_number = 0;
 std::vector<const DeviceMemory*> answered;
 
@@ -84,16 +85,36 @@ DeviceMemory::DeviceMemory(DeviceFile file, bool watchable)
       view_(descriptor(), file_.offset, round_up_to_page(file_.skew + file_.size)) {
     if (watchable_ && view_.pages().size() >= HugePageWatch::huge_page_size())
         huge_pages_.emplace(descriptor(), view_.pages().size());
-    ++memories;
+    memories.insert(this);
 }
 
 DeviceMemory::~DeviceMemory() {
-    --memories;
+    memories.erase(this);
     std::erase(answered, this);
 }
 
 std::size_t DeviceMemory::count() {
-    return memories;
+    return memories.size();
+}
+
+std::pair<std::shared_ptr<DeviceMemory>, std::uint64_t>
+DeviceMemory::with_frame(std::uint32_t frame) {
+    std::pair<std::shared_ptr<DeviceMemory>, std::uint64_t> found;
+    for (DeviceMemory* memory : memories) {
+        if (const auto offset = memory->offset_of_frame(frame)) {
+            if (found.first)
+                return {};
+            found = {memory->shared_from_this(), *offset};
+        }
+    }
+    return found;
+}
+
+std::optional<std::uint64_t> DeviceMemory::offset_of_frame(std::uint32_t frame) const {
+    const std::span<std::byte> pages = view_.pages();
+    const auto first = static_cast<std::uint32_t>(std::uintptr_t(pages.data()) / page_size());
+    const std::uint64_t offset = std::uint64_t{frame - first} * page_size();
+    return offset < pages.size() ? std::optional(offset) : std::nullopt;
 }
 
 bool DeviceMemory::transfer(std::uint64_t offset, std::span<std::byte> bytes, bool is_write) const {

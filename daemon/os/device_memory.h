@@ -14,7 +14,7 @@ namespace devmap::os {
 
 /// Memory that the daemon and its clients all map: a register set, or a driver's allocation.
 /// The factories throw, with a message that names the cause.
-class DeviceMemory {
+class DeviceMemory : public std::enable_shared_from_this<DeviceMemory> {
 public:
     /// Zeroed whole pages, sealed against resizing.
     static std::shared_ptr<DeviceMemory> allocate(std::size_t size);
@@ -30,6 +30,13 @@ public:
 
     /// How many there are. Each takes a descriptor.
     static std::size_t count();
+
+    /// The memory that has this page of the daemon's addresses, and the page's offset there. A
+    /// driver's mmap entry point returns only an int, so only the low bits of the page's number are
+    /// compared. Null unless exactly one memory has such a page.
+    static std::pair<std::shared_ptr<DeviceMemory>, std::uint64_t> with_frame(std::uint32_t frame);
+    /// The offset of that page in this memory, if it has it.
+    std::optional<std::uint64_t> offset_of_frame(std::uint32_t frame) const;
 
     /// A random number that stands for this process. Allocated memory is named "devmap-NUMBER",
     /// by which a client tells one daemon's mappings from all else in /proc/self/maps.

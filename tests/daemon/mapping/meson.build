@@ -1,5 +1,11 @@
 probes = []
-foreach name, entries : {'probe-bare': 0, 'probe': 1, 'probe-segmap': 2}
+foreach name, entries : {
+  'probe-bare': 0,
+  'probe': 1,
+  'probe-segmap': 2,
+  'probe-mmap': 3,
+  'probe-ddi-segmap': 4,
+}
   probes += shared_module(
     name,
     'probe.c',

@@ -74,7 +74,44 @@ TEST_CASE("segmap reaches the devmap entry through either DDI call", "[modes]") 
     CHECK(user.read(area[1]) == mark(PROBE_REGISTERS, 3));
 }
 
-TEST_CASE("a driver with neither segmap nor devmap gives ENODEV", "[modes]") {
+TEST_CASE("the old mmap entry point maps register sets and kernel memory", "[modes]") {
+    Rig rig({.driver = GENERATE("probe-mmap", "probe-ddi-segmap"), .has_file = true});
+    rig.split_in_three();
+    rig.panel.segments[3] = segment(6, 1, PROBE_REGISTERS, 3);
+    User user;
+    const Area area = user.map(1, 6);
+    CHECK(rig.daemon.total("handles") == 4);
+    CHECK(user.read(area[0]) == mark(PROBE_REGISTERS, 1));
+    CHECK(user.read(area[2]) == mark(PROBE_UMEM, 1));
+    CHECK(user.read(area[5]) == mark(PROBE_REGISTERS, 3));
+    user.unmap(area, 3, 1);
+    user.fork().write(area[4], 77);
+    CHECK(rig.perform(Do(PROBE_PEEK).range(9, 1)) == 77);
+
+    rig.panel.segments[0] = segment(0, 2, PROBE_FILE, 5);
+    User other = user_of_files();
+    CHECK(other.read(other.map(0, 2)[1]) == mark(PROBE_FILE, 6));
+}
+
+TEST_CASE("a page that the old mmap entry point refuses, or cannot give, is ENXIO") {
+    Rig rig({.driver = "probe-mmap"});
+    User user;
+    CHECK(user.map_error(pages(PROBE_PAGES), pages(1)) == ENXIO);
+    CHECK(user.map_error(0, pages(PROBE_PAGES + 1)) == ENXIO);
+    CHECK(user.map_error(0, pages(1), MAP_PRIVATE) == EINVAL);
+
+    rig.panel.segments[0].forbidden = PROT_WRITE;
+    CHECK(user.map_error(0, pages(1), MAP_SHARED, PROT_READ) == ENXIO);
+    CHECK_FALSE(contains(rig.daemon.log(), "page frame"));
+    User reader("probe", O_RDONLY);
+    CHECK(reader.read(reader.map(2, 1, MAP_SHARED, PROT_READ)[0]) == mark(PROBE_REGISTERS, 2));
+
+    rig.panel.segments[0] = segment(0, 1, PROBE_NO_SETUP);
+    CHECK(user.map_error(0, pages(1)) == ENXIO);
+    CHECK(rig.daemon.logs("probe-mmap0: mmap returned page frame"));
+}
+
+TEST_CASE("a driver with no segmap, devmap or mmap gives ENODEV", "[modes]") {
     Rig rig({.driver = "probe-bare"});
     CHECK(User().map_error(0, pages(1)) == ENODEV);
 }

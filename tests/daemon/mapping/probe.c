@@ -1,7 +1,8 @@
 /*
- * The probe's entry points. It is built three times, with PROBE_ENTRIES as 1 (devmap), 2 (segmap
- * too) and 0 (neither). The property "panel" names the panel's file. It has one register set of
- * memory, and may have a second that is a file.
+ * The probe's entry points. It is built with PROBE_ENTRIES as 0 (none for mapping), 1 (devmap, and
+ * an mmap that must not be called), 2 (segmap too), 3 (mmap alone) and 4 (mmap and ddi_segmap). The
+ * property "panel" names the panel's file. It has one register set of memory, and may have a second
+ * that is a file.
  */
 #include "probe_script.h"
 
@@ -119,6 +120,21 @@ static int probe_devmap(dev_t dev, devmap_cookie_t handle, offset_t offset, size
     return EIO;
 }
 
+/* A segment with no memory of its own is given the panel, which is not for clients to map. */
+static int probe_mmap(dev_t dev, off_t offset, int prot) {
+    (void)dev;
+    for (int i = 0; i < PROBE_SEGMENTS; i++) {
+        const struct probe_segment* segment = &probe.panel->segments[i];
+        const offset_t within = offset - segment->offset;
+        if (within < 0 || within >= segment->length || (prot & segment->forbidden) != 0)
+            continue;
+        caddr_t base =
+            segment->memory <= PROBE_UMEM ? probe.memory[segment->memory] : (caddr_t)probe.panel;
+        return (int)hat_getkpfnum(base + segment->memory_offset + within);
+    }
+    return -1;
+}
+
 static int probe_segmap(dev_t dev, off_t offset, struct as* space, caddr_t* address, off_t length,
                         uint_t prot, uint_t maxprot, uint_t flags, cred_t* cred) {
     trace("segmap");
@@ -233,8 +249,11 @@ static struct cb_ops entry_points = {
     .cb_open = probe_open,
     .cb_close = probe_close,
     .cb_ioctl = probe_ioctl,
-    .cb_devmap = PROBE_ENTRIES >= 1 ? probe_devmap : NULL,
-    .cb_segmap = PROBE_ENTRIES >= 2 ? probe_segmap : NULL,
+    .cb_devmap = PROBE_ENTRIES == 1 || PROBE_ENTRIES == 2 ? probe_devmap : NULL,
+    .cb_mmap = PROBE_ENTRIES >= 1 ? probe_mmap : NULL,
+    .cb_segmap = PROBE_ENTRIES == 2   ? probe_segmap
+                 : PROBE_ENTRIES == 4 ? ddi_segmap
+                                      : NULL,
     .cb_flag = D_MP | D_DEVMAP,
 };
 static struct dev_ops operations = {

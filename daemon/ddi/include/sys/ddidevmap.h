@@ -103,7 +103,7 @@ int devmap_setup(dev_t dev, offset_t offset, struct as* space, caddr_t* address,
 int ddi_devmap_segmap(dev_t dev, off_t offset, struct as* space, caddr_t* address, off_t length,
                       uint_t prot, uint_t maxprot, uint_t flags, cred_t* cred);
 
-/* What drivers from before devmap put in cb_segmap. */
+/* What drivers from before devmap put in cb_segmap. With no devmap entry point, it calls mmap. */
 #define ddi_segmap ddi_devmap_segmap
 
 /* For a devmap entry point: they give a new handle its memory, and return 0 or -1. */
