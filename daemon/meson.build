@@ -72,6 +72,7 @@ ddi = static_library(
   'mapping/switch_gate.cpp',
   'mapping/traps.cpp',
   'mapping/umem.cpp',
+  'mapping/unload_barrier.cpp',
   'mapping/unmap.cpp',
   include_directories: ddi_include,
   dependencies: common,

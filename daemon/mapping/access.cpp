@@ -76,10 +76,19 @@ std::shared_ptr<Handle> Access::wait_for_handle() {
         if (mapping == nullptr || mapping->engine.get() != engine_)
             return nullptr;
         auto handle = mapping->handles.at(fault_.page);
-        if (!handle || !mapping->is_about_to_cut(*handle))
-            return handle;
-        if (!process_->wait_for_change())
+        if (!handle)
             return nullptr;
+        UnloadBarrier& barrier = process_->mapper().barrier;
+        if (mapping->is_about_to_cut(*handle)) {
+            if (!process_->wait_for_change())
+                return nullptr;
+        } else if (!barrier.holds_back(*handle) || handle->valid.contains(fault_.page) ||
+                   handle->callbacks().devmap_access == nullptr) {
+            return handle;
+        } else if (!barrier.wait(*handle, UnloadBarrier::Callback::other,
+                                 fiber::Interruptible::yes)) {
+            return nullptr;
+        }
     }
 }
 
@@ -200,7 +209,14 @@ int Access::begin_switch(Handle& handle) {
     if (gate_ != nullptr)
         gate_->finish(*this, false);
     gate_ = &gate;
+    handle.is_contested = true;
     is_switching_ = gate.enter(*this);
+    // An ioctl or a time-out may have begun an unload while this access waited for its turn.
+    if (is_switching_ && !process_->mapper().barrier.wait(handle, UnloadBarrier::Callback::other,
+                                                          fiber::Interruptible::yes)) {
+        is_switching_ = false;
+        gate.leave(*this, false, {});
+    }
     if (!is_switching_)
         return FC_MAKE_ERR(EINTR);
     gate.begin(*this);

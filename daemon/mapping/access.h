@@ -35,6 +35,8 @@ public:
         return result;
     }
 
+    bool is_switching() const { return is_switching_; }
+
     bool is_write() const { return fault_.kind == core::AccessKind::write; }
     /// devmap_trap_complete.
     void complete(std::span<const std::byte> loaded);

@@ -167,6 +167,7 @@ int remap(const char* call, Handle& handle, Source source, uint_t max_protection
 
     const auto keep = handle.shared_from_this();
     return traced(Event::remap, handle, handle.pages, source.offset, [&] {
+        const UnloadBarrier::Unload unload(handle);
         handle.unload(handle.pages);
         handle.remap(std::move(*backing));
         handle.setup.umem = source.umem;
@@ -306,6 +307,7 @@ int devmap_unload(devmap_cookie_t cookie, offset_t offset, size_t length) {
     if (!pages)
         return failure;
     return traced(Event::unload, *handle, *pages, 0, [&] {
+        const UnloadBarrier::Unload unload(*handle);
         handle->unload(*pages);
         return 0;
     });

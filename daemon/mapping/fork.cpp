@@ -27,6 +27,8 @@ int ask_driver(Handle& parent, Handle& child) {
 void duplicate(Handle& parent, Inheritance& inheritance) {
     const auto child = parent.derive(parent.pages, inheritance.copy);
     const std::uint64_t rebindings = parent.rebindings;
+    if (parent.callbacks().devmap_dup != nullptr)
+        parent.process().mapper().barrier.wait(parent);
     const int error = ask_driver(parent, *child);
     if (error == 0) {
         child->catch_up_with(parent, rebindings);

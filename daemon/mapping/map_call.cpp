@@ -279,6 +279,7 @@ int MapCall::ask_for_frames(Handle& handle, int max_protection) {
 int MapCall::accept_handles(const std::vector<std::shared_ptr<Handle>>& handles, unsigned flags) {
     for (const auto& handle : handles) {
         if (const auto devmap_map = handle->callbacks().devmap_map) {
+            process_.mapper().barrier.wait(*handle);
             const DriverCall call(device_, "devmap_map", caller_);
             if (traced(Event::map, *handle, handle->pages, flags, [&] {
                     return devmap_map(handle->cookie(), handle->setup.dev, flags,

@@ -6,6 +6,7 @@
 #include "daemon/mapping/mapping.h"
 #include "daemon/mapping/switch_gate.h"
 #include "daemon/mapping/umem.h"
+#include "daemon/mapping/unload_barrier.h"
 
 namespace devmap::ddi {
 
@@ -50,6 +51,7 @@ public:
     void remove_process(const Process& process);
 
     UmemTable umem;
+    UnloadBarrier barrier;
     /// The mmap that each fiber is in.
     std::unordered_map<const fiber::Fiber*, MapCall*> map_calls;
     std::size_t pending_faults = 0;

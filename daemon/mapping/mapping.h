@@ -66,6 +66,8 @@ public:
     const std::shared_ptr<Mapping> mapping;
     /// Faults and forks in which the driver has this handle. It is not cut until they end.
     int users = 0;
+    /// Whether it has asked for a switch, or been unloaded in one or not for its own process.
+    bool is_contested = false;
 
 private:
     Mapper& mapper_;

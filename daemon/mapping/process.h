@@ -39,7 +39,8 @@ public:
     void on_move(MappingId id, PageRange pages, ClientAddress to) override;
 
     /// Sleeps until the driver has heard of the unmaps so far. It gives up if the driver is asleep
-    /// in a fault on one of those handles, or takes seconds over `devmap_unmap`.
+    /// in a fault on one of those handles or in a long unload, or takes seconds over
+    /// `devmap_unmap`.
     void wait_for_unmaps();
     /// Gives `child` a copy of each mapping, on the engine that `engine_for` picks. Sleeps.
     void fork(Process& child,
@@ -86,6 +87,8 @@ private:
     void finish(std::list<Access>::iterator access);
 
     void cut_all();
+    void wait_until_unused(const Handle& handle);
+    void wait_at_barrier(const Handle& handle, UnloadBarrier::Callback callback);
     void cut(Mapping& mapping, const std::shared_ptr<Handle>& handle, PageRange hole);
     std::vector<std::shared_ptr<Handle>> handles_by_address() const;
 

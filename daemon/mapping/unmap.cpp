@@ -91,26 +91,52 @@ void Process::cut_all() {
     }
 }
 
-void Process::cut(Mapping& mapping, const std::shared_ptr<Handle>& handle, PageRange hole) {
-    if (handle->users != 0) {
-        for (const Access& access : accesses_) {
-            if (access.handle_in_driver() == handle.get())
-                fiber::Scheduler::current().interrupt(*access.fiber);
-        }
-        const auto is_free = [&handle] { return handle->users == 0; };
-        // A fault that does not end when interrupted must not hold up the process's calls.
-        if (!changed_.wait_until(is_free, Clock::now() + std::chrono::milliseconds(20))) {
-            cut_awaits_driver_ = true;
-            changed_.notify_all();
-            changed_.wait_until(is_free);
-            cut_awaits_driver_ = false;
-        }
+void Process::wait_until_unused(const Handle& handle) {
+    if (handle.users == 0)
+        return;
+    for (const Access& access : accesses_) {
+        if (access.handle_in_driver() == &handle)
+            fiber::Scheduler::current().interrupt(*access.fiber);
     }
-    handle->unload(handle->pages);
+    const auto is_free = [&handle] { return handle.users == 0; };
+    // A fault that does not end when interrupted must not hold up the process's calls.
+    if (!changed_.wait_until(is_free, Clock::now() + std::chrono::milliseconds(20))) {
+        cut_awaits_driver_ = true;
+        changed_.notify_all();
+        changed_.wait_until(is_free);
+        cut_awaits_driver_ = false;
+    }
+}
 
+void Process::wait_at_barrier(const Handle& handle, UnloadBarrier::Callback callback) {
+    if (mapper_.barrier.wait_briefly(handle, callback))
+        return;
+    // A stopped owner must not hold up this process's calls, which may be for another device.
+    cut_awaits_driver_ = true;
+    changed_.notify_all();
+    mapper_.barrier.wait(handle, callback);
+    cut_awaits_driver_ = false;
+}
+
+void Process::cut(Mapping& mapping, const std::shared_ptr<Handle>& handle, PageRange hole) {
+    // With no devmap_unmap the cut waits too, or a remap that is under way would miss the pieces.
+    const auto callback = handle->callbacks().devmap_unmap != nullptr
+                              ? UnloadBarrier::Callback::unmap
+                              : UnloadBarrier::Callback::other;
     const auto rest = devmap::cut(handle->pages, hole);
-    const auto below = rest.below ? handle->derive(*rest.below, handle->mapping) : nullptr;
-    const auto above = rest.above ? handle->derive(*rest.above, handle->mapping) : nullptr;
+    std::shared_ptr<Handle> below;
+    std::shared_ptr<Handle> above;
+    // Each step may sleep, and a fork may take the handle in hand while the last one does.
+    for (;;) {
+        wait_until_unused(*handle);
+        handle->unload(handle->pages);
+        below = rest.below ? handle->derive(*rest.below, handle->mapping) : nullptr;
+        above = rest.above ? handle->derive(*rest.above, handle->mapping) : nullptr;
+        if (!mapper_.barrier.holds_back(*handle, callback))
+            break;
+        below = above = nullptr;
+        wait_at_barrier(*handle, callback);
+    }
     const std::uint64_t rebindings = handle->rebindings;
     tell_driver(*handle, hole.clipped_to(handle->pages), below.get(), above.get());
 
