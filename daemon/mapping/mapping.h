@@ -46,6 +46,8 @@ public:
     /// Brings what the driver can read through the cookie up to date.
     void publish();
     void retire();
+    /// Retires `original`, whose cookie means this handle from now on.
+    void succeed(Handle& original);
 
     devmap_handle* cookie() const { return cookie_; }
     /// Where the driver's private pointer is kept.
@@ -64,6 +66,8 @@ public:
     const std::shared_ptr<Mapping> mapping;
     /// Faults and forks in which the driver has this handle. It is not cut until they end.
     int users = 0;
+    /// Whether it has asked for a switch, or been unloaded in one or not for its own process.
+    bool is_contested = false;
 
 private:
     Mapper& mapper_;
