@@ -1,3 +1,13 @@
+# In a build directory that is kept across an upgrade, an old alias must not hide a real header.
+run_command(
+  'sh',
+  '-c',
+  'for header in "$0"/*.h; do rm -f "$1/${header##*/}"; done',
+  meson.current_source_dir(),
+  meson.current_build_dir(),
+  check: true,
+)
+
 foreach name : [
   'aio_req',
   'archsystm',

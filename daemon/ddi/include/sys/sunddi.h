@@ -151,7 +151,7 @@ time_t ddi_get_time(void);
 unsigned long ddi_btop(dev_info_t* dip, unsigned long bytes);
 unsigned long ddi_btopr(dev_info_t* dip, unsigned long bytes);
 unsigned long ddi_ptob(dev_info_t* dip, unsigned long pages);
-/* For mmap entry points, which are never called. It is the page's number in the daemon. */
+/* What an mmap entry point returns. It is the page's number in the daemon. */
 pfn_t hat_getkpfnum(caddr_t address);
 #define hat_getpfnum(hat, address) hat_getkpfnum(address)
 
