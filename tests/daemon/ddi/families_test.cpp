@@ -81,9 +81,9 @@ TEST_CASE("pollhead_clean wakes those who wait on the pollhead") {
     CHECK(::poll(&waiter, 1, 5000) == 1);
 }
 
-TEST_CASE("a driver that includes only sunddi.h may have the families' names for itself") {
+TEST_CASE("a driver that includes no family's header may have its names for itself") {
     const std::string file = scratch_path("own.c");
-    write_file(file, "#include <sys/ddi.h>\n#include <sys/sunddi.h>\n"
+    write_file(file, "#include <sys/systm.h>\n#include <sys/ddi.h>\n#include <sys/sunddi.h>\n"
                      "static char p0, thread_create, minclsyspri, TS_RUN, crhold, pollhead_clean,\n"
                      "    atomic_set_long_excl, taskq_t, avl_tree_t, vmem_t, ldi_ident_t;\n"
                      "void complain(void) { psignal(SIGINT, \"libc's\"); }\n");

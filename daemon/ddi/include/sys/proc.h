@@ -62,6 +62,8 @@ extern "C++" inline void psignal(proc_t* process, int signal_number) {
 #if !defined(DEVMAP_INSIDE_SUNDDI) && !defined(DEVMAP_SYS_PROC_THREADS)
 #define DEVMAP_SYS_PROC_THREADS
 
+#include <sys/cred.h>
+
 #define TS_RUN 0x2
 
 /* Priorities have no effect. */

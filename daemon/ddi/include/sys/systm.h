@@ -10,7 +10,15 @@
 #include <sys/errno.h>
 #include <sys/ksynch.h>
 #include <sys/param.h>
+
+/* Without its second part, as in <sys/sunddi.h>. */
+#ifdef DEVMAP_INSIDE_SUNDDI
 #include <sys/proc.h>
+#else
+#define DEVMAP_INSIDE_SUNDDI
+#include <sys/proc.h>
+#undef DEVMAP_INSIDE_SUNDDI
+#endif
 
 /* C gets only what a kernel has, as drivers use names such as `dprintf` for their own ends. */
 #ifdef __cplusplus

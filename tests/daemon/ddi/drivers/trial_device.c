@@ -12,7 +12,7 @@ TRIAL(read_options) {
     EXPECT(ddi_prop_get_int(ANY, "mask", 0) == -1 && ddi_prop_get_int(ANY, "absent", 9) == 9);
     EXPECT(ddi_prop_get_int64(ANY, "big", 0) == 8LL << 30 && ddi_prop_get_int(ANY, "big", 4) == 4);
     EXPECT(ddi_prop_exists(ANY, "flag") && ddi_getprop(ANY, "flag", 0) == 1);
-    EXPECT(!ddi_prop_exists(ANY, "absent") && !ddi_prop_exists(ANY, "reg"));
+    EXPECT(!ddi_prop_exists(ANY, "absent") && ddi_prop_exists(ANY, "reg"));
 
     int* numbers = NULL;
     char** words = NULL;

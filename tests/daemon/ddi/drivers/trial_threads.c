@@ -19,7 +19,7 @@ static kthread_t* start(void (*function)(void*), void* arg, size_t length) {
 }
 
 static void record(void* letter) {
-    strncat(letters, letter, 1);
+    letters[strlen(letters)] = *(const char*)letter;
 }
 
 static void record_slowly(void* letter) {
