@@ -1,7 +1,9 @@
 #include "daemon/mapping/map_call.h"
 
 #include "daemon/ddi/bug.h"
+#include "daemon/ddi/loader/driver.h"
 #include "daemon/mapping/traced.h"
+#include "daemon/os/log.h"
 
 #include <sys/conf.h>
 #include <sys/ddi_impldefs.h>
@@ -58,10 +60,11 @@ int MapCall::run() {
     if ((flags & MAP_TYPE) == MAP_SHARED_VALIDATE)
         flags = (flags & ~MAP_TYPE) | MAP_SHARED;
 
-    int error = device_.has_segmap()
-                    ? call_segmap(max_protection, flags)
-                    : set_up(request_.node->dev(), static_cast<std::int64_t>(request_.pages.begin),
-                             request_.pages.length(), protection_, max_protection, flags);
+    int error = attempt(max_protection, flags);
+    if (error != 0 && error != EINTR && !mapping_ && has_shown_odd_length_) {
+        rounds_lengths_ = true;
+        error = attempt(max_protection, flags);
+    }
     if (!mapping_)
         return error;
     // The library never reuses an id, but a client that lies may have had another call take this
@@ -87,13 +90,29 @@ int MapCall::check_request() const {
     return process_.mappings().size() < process_.mapper().options().max_mappings ? 0 : ENOMEM;
 }
 
+int MapCall::attempt(int max_protection, unsigned flags) {
+    protection_ = request_.protection;
+    set_up_result_.reset();
+    if (device_.has_segmap())
+        return call_segmap(max_protection, flags);
+    return set_up(request_.node->dev(), static_cast<std::int64_t>(request_.pages.begin),
+                  request_.length, protection_, max_protection, flags);
+}
+
+std::size_t MapCall::shown(std::size_t length) {
+    if (rounds_lengths_ || os::is_page_aligned(length))
+        return os::round_up_to_page(length);
+    has_shown_odd_length_ = true;
+    return length;
+}
+
 int MapCall::call_segmap(int max_protection, unsigned flags) {
     const DriverCall call(device_, "segmap", caller_);
     const Instant start = Clock::now();
     auto* address = reinterpret_cast<caddr_t>(raw(request_.address));
     const int result = device_.cb_ops().cb_segmap(
         request_.node->dev(), static_cast<off_t>(request_.pages.begin),
-        process_.identity().address_space(), &address, static_cast<off_t>(request_.pages.length()),
+        process_.identity().address_space(), &address, static_cast<off_t>(shown(request_.length)),
         static_cast<uint_t>(protection_) | PROT_USER, static_cast<uint_t>(max_protection), flags,
         request_.node->credentials());
     if (core::TraceSink* trace = process_.mapper().trace())
@@ -124,7 +143,7 @@ int MapCall::set_up(dev_t dev, std::int64_t offset, std::size_t length, int prot
     if (whole_pages == 0 || offset < 0 || !os::is_page_aligned(static_cast<std::size_t>(offset)) ||
         whole_pages > static_cast<std::uint64_t>(INT64_MAX - offset))
         return EINVAL;
-    if (!device_.has_devmap())
+    if (!device_.has_devmap() && !device_.has_mmap())
         return ENODEV;
 
     protection_ = protection & ~PROT_USER;
@@ -137,7 +156,7 @@ int MapCall::set_up(dev_t dev, std::int64_t offset, std::size_t length, int prot
         .address = request_.address,
         .pages = PageRange::of(DeviceOffset{static_cast<std::uint64_t>(offset)}, whole_pages)});
     std::vector<std::shared_ptr<Handle>> handles;
-    int error = collect_handles(dev, max_protection, handles);
+    int error = collect_handles(dev, length, max_protection, handles);
     if (error == 0)
         error = accept_handles(handles, flags);
     if (mapping_->handles.empty())
@@ -146,7 +165,7 @@ int MapCall::set_up(dev_t dev, std::int64_t offset, std::size_t length, int prot
     return error;
 }
 
-int MapCall::collect_handles(dev_t dev, int max_protection,
+int MapCall::collect_handles(dev_t dev, std::size_t length, int max_protection,
                              std::vector<std::shared_ptr<Handle>>& handles) {
     Device& device = dev != request_.node->dev() ? device_of(dev, device_) : device_;
     bool is_watchable = true;
@@ -158,9 +177,11 @@ int MapCall::collect_handles(dev_t dev, int max_protection,
             core::Handle{.pages = rest,
                          .address = mapping_->address + (rest.begin - mapping_->pages.begin)},
             Handle::Setup{.device = &device, .dev = dev}, mapping_));
-        if (const int error = ask_for_handle(handle))
+        const std::size_t wanted = length - (rest.begin - mapping_->pages.begin);
+        if (const int error = device_.has_devmap() ? ask_for_handle(handle, shown(wanted))
+                                                   : ask_for_frames(handle, max_protection))
             return error;
-        if (mapping_->is_private && handle.callbacks().devmap_access == nullptr)
+        if (mapping_->is_private && !is_implemented(handle.callbacks().devmap_access))
             return EINVAL;
         handle.backing.max_protection &= max_protection;
         handle.publish();
@@ -179,14 +200,14 @@ int MapCall::collect_handles(dev_t dev, int max_protection,
     return mapping_->engine ? 0 : ENOTSUP;
 }
 
-int MapCall::ask_for_handle(Handle& handle) {
+int MapCall::ask_for_handle(Handle& handle, std::size_t wanted) {
     const DriverCall call(device_, "devmap", caller_);
     const PageRange rest = handle.pages;
     std::size_t length = 0;
     asking_about_ = &handle;
     const int result = traced(Event::devmap, handle, rest, 0, [&] {
         return device_.cb_ops().cb_devmap(handle.setup.dev, handle.cookie(),
-                                          static_cast<offset_t>(rest.begin), rest.length(), &length,
+                                          static_cast<offset_t>(rest.begin), wanted, &length,
                                           DDI_MODEL_NATIVE);
     });
     asking_about_ = nullptr;
@@ -200,19 +221,65 @@ int MapCall::ask_for_handle(Handle& handle) {
     }
     const std::size_t room =
         os::round_up_to_page(handle.backing.memory->bytes().size()) - handle.backing.offset;
+    if (length == wanted)
+        length = rest.length();
     if (length == 0 || !os::is_page_aligned(length) || length > std::min(rest.length(), room)) {
-        report_bug("devmap",
-                   "*maplen is {}; it must be whole pages, at least one, and at most {} bytes",
-                   length, std::min(rest.length(), room));
+        // With an odd length this is no bug yet, as the driver will be asked again.
+        if (wanted == rest.length())
+            report_bug("devmap",
+                       "*maplen is {}; it must be whole pages, at least one, and at most {} bytes",
+                       length, std::min(rest.length(), room));
         return EINVAL;
     }
     handle.pages = PageRange::of(rest.begin, length);
     return 0;
 }
 
+int MapCall::ask_for_frames(Handle& handle, int max_protection) {
+    constexpr auto no_frame = static_cast<std::uint32_t>(-1);
+    constexpr std::uint64_t bytes_between_yields = std::uint64_t{64} * 1024 * 1024;
+    const DriverCall call(device_, "mmap", caller_);
+    // The driver is not asked again at an mprotect, so it must agree to all that one could allow.
+    const auto frame_at = [&](DeviceOffset page) {
+        // A client can ask for terabytes, and a driver may accept any offset.
+        if (page != mapping_->pages.begin && raw(page) % bytes_between_yields == 0)
+            fiber::yield();
+        return static_cast<std::uint32_t>(
+            device_.cb_ops().cb_mmap(handle.setup.dev, static_cast<off_t>(page), max_protection));
+    };
+    const std::uint32_t first = frame_at(handle.pages.begin);
+    if (first == no_frame)
+        return ENXIO;
+    const auto [memory, offset] = os::DeviceMemory::with_frame(first);
+    if (!memory) {
+        log::complain(fmt::format(
+            "{}: mmap returned page frame {:#x} for offset {:#x}, which clients cannot map: it "
+            "must be hat_getkpfnum of an address in a register set or from ddi_umem_alloc",
+            device_.name(), first, raw(handle.pages.begin)));
+        return ENXIO;
+    }
+
+    handle.backing = {
+        .memory = memory, .offset = offset, .max_protection = max_protection & ~PROT_USER};
+    DeviceOffset end = handle.pages.begin + os::page_size();
+    for (; end < handle.pages.end; end = end + os::page_size()) {
+        const std::uint32_t frame = frame_at(end);
+        if (frame == no_frame)
+            return ENXIO;
+        if (memory->offset_of_frame(frame) != handle.memory_offset(end))
+            break;
+    }
+    handle.pages.end = end;
+    handle.setup.callbacks = std::make_shared<devmap_callback_ctl>();
+    handle.setup.flags = DEVMAP_FROM_PAGE_START;
+    handle.setup.protection = protection_;
+    return 0;
+}
+
 int MapCall::accept_handles(const std::vector<std::shared_ptr<Handle>>& handles, unsigned flags) {
     for (const auto& handle : handles) {
         if (const auto devmap_map = handle->callbacks().devmap_map) {
+            process_.mapper().barrier.wait(*handle);
             const DriverCall call(device_, "devmap_map", caller_);
             if (traced(Event::map, *handle, handle->pages, flags, [&] {
                     return devmap_map(handle->cookie(), handle->setup.dev, flags,

@@ -6,6 +6,7 @@
 #include "daemon/mapping/mapping.h"
 #include "daemon/mapping/switch_gate.h"
 #include "daemon/mapping/umem.h"
+#include "daemon/mapping/unload_barrier.h"
 
 namespace devmap::ddi {
 
@@ -38,6 +39,7 @@ public:
     const std::unordered_map<void*, Handle*>& handles() const { return handles_; }
     /// Returns room for the handle's cookie.
     void* add_handle(Handle& handle);
+    void reassign(void* cookie, Handle& handle) { handles_.at(cookie) = &handle; }
     void remove_handle(void* cookie);
     std::uint64_t next_handle_number() { return ++last_handle_number_; }
 
@@ -49,6 +51,7 @@ public:
     void remove_process(const Process& process);
 
     UmemTable umem;
+    UnloadBarrier barrier;
     /// The mmap that each fiber is in.
     std::unordered_map<const fiber::Fiber*, MapCall*> map_calls;
     std::size_t pending_faults = 0;

@@ -74,7 +74,44 @@ TEST_CASE("segmap reaches the devmap entry through either DDI call", "[modes]") 
     CHECK(user.read(area[1]) == mark(PROBE_REGISTERS, 3));
 }
 
-TEST_CASE("a driver with neither segmap nor devmap gives ENODEV", "[modes]") {
+TEST_CASE("the old mmap entry point maps register sets and kernel memory", "[modes]") {
+    Rig rig({.driver = GENERATE("probe-mmap", "probe-ddi-segmap"), .has_file = true});
+    rig.split_in_three();
+    rig.panel.segments[3] = segment(6, 1, PROBE_REGISTERS, 3);
+    User user;
+    const Area area = user.map(1, 6);
+    CHECK(rig.daemon.total("handles") == 4);
+    CHECK(user.read(area[0]) == mark(PROBE_REGISTERS, 1));
+    CHECK(user.read(area[2]) == mark(PROBE_UMEM, 1));
+    CHECK(user.read(area[5]) == mark(PROBE_REGISTERS, 3));
+    user.unmap(area, 3, 1);
+    user.fork().write(area[4], 77);
+    CHECK(rig.perform(Do(PROBE_PEEK).range(9, 1)) == 77);
+
+    rig.panel.segments[0] = segment(0, 2, PROBE_FILE, 5);
+    User other = user_of_files();
+    CHECK(other.read(other.map(0, 2)[1]) == mark(PROBE_FILE, 6));
+}
+
+TEST_CASE("a page that the old mmap entry point refuses, or cannot give, is ENXIO") {
+    Rig rig({.driver = "probe-mmap"});
+    User user;
+    CHECK(user.map_error(pages(PROBE_PAGES), pages(1)) == ENXIO);
+    CHECK(user.map_error(0, pages(PROBE_PAGES + 1)) == ENXIO);
+    CHECK(user.map_error(0, pages(1), MAP_PRIVATE) == EINVAL);
+
+    rig.panel.segments[0].forbidden = PROT_WRITE;
+    CHECK(user.map_error(0, pages(1), MAP_SHARED, PROT_READ) == ENXIO);
+    CHECK_FALSE(contains(rig.daemon.log(), "page frame"));
+    User reader("probe", O_RDONLY);
+    CHECK(reader.read(reader.map(2, 1, MAP_SHARED, PROT_READ)[0]) == mark(PROBE_REGISTERS, 2));
+
+    rig.panel.segments[0] = segment(0, 1, PROBE_NO_SETUP);
+    CHECK(user.map_error(0, pages(1)) == ENXIO);
+    CHECK(rig.daemon.logs("probe-mmap0: mmap returned page frame"));
+}
+
+TEST_CASE("a driver with no segmap, devmap or mmap gives ENODEV", "[modes]") {
     Rig rig({.driver = "probe-bare"});
     CHECK(User().map_error(0, pages(1)) == ENODEV);
 }
@@ -107,11 +144,26 @@ TEST_CASE("the handles of one mapping can differ in memory and callbacks", "[mod
     CHECK(rig.calls() == "access A 0+1 read; access C 3+1 read; access D 4+1 read");
 }
 
-TEST_CASE("devmap_map gets a length rounded up to pages", "[modes]") {
-    Rig rig;
+TEST_CASE("segmap and devmap get the length as given, and devmap_map whole pages", "[modes]") {
+    Rig rig({.driver = "probe-segmap"});
+    rig.split_in_three();
+    rig.panel.segments[1].returns_length = GENERATE(0, 1);
     User user;
-    CHECK(user.map_error(pages(3), pages(1) + 1) == 0);
-    CHECK(rig.calls().ends_with("; map A 3+2"));
+    CHECK(user.map_error(pages(1), pages(2) + 1) == 0);
+    CHECK(rig.calls() == fmt::format("segmap {0}+{1} bytes; devmap A {0}+{1} bytes; "
+                                     "devmap B {2}+{3} bytes; map A 1+1; map B 2+2",
+                                     pages(1), pages(2) + 1, pages(2), pages(1) + 1));
+}
+
+TEST_CASE("a driver that counts on whole pages is asked again with those", "[modes]") {
+    Rig rig;
+    probe_segment& only = rig.panel.segments[0];
+    only.wants_whole_pages = 1;
+    User user;
+    CHECK(user.map_error(0, 100) == 0);
+    CHECK(rig.calls() == "devmap A 0+100 bytes; devmap B 0+1; map B 0+1");
+    CHECK(user.map_error(pages(PROBE_PAGES), pages(1)) == ENXIO);
+    CHECK(rig.calls() == "devmap C 16+1");
 }
 
 TEST_CASE("a failure of devmap gives ENXIO and leaves nothing behind", "[modes]") {
@@ -184,6 +236,63 @@ TEST_CASE("the setup calls return -1 for what they cannot do", "[modes]") {
         CHECK(user.map_error(0, pages(2), MAP_SHARED, PROT_READ) == 0);
         CHECK(rig.panel.segments[0].setup_result == 0);
     }
+}
+
+TEST_CASE("a setup or remap call that fails says why in the log") {
+    Rig rig;
+    User user;
+    probe_segment& only = rig.panel.segments[0];
+    const auto logs = [&](const char* call, const std::string& reason) {
+        return rig.daemon.logs(
+            fmt::format("probe0: {} fails for pid {}: {}", call, user.pid(), reason));
+    };
+    const auto outside = [](const char* what) {
+        return fmt::format("{:#x} bytes at {:#x} are not within the {}", pages(1),
+                           pages(PROBE_PAGES), what);
+    };
+    only = segment(0, 1, PROBE_FILE);
+    CHECK(user.map_error(0, pages(1)) == ENXIO);
+    CHECK(logs("devmap_devmem_setup", "there is no register set 1"));
+    only = segment(0, 1, PROBE_UMEM, PROBE_PAGES);
+    CHECK(user.map_error(0, pages(1)) == ENXIO);
+    CHECK(logs("devmap_umem_setup", outside("allocation")));
+    only = segment(0, 1, PROBE_REGISTERS);
+    only.forbidden = PROT_WRITE;
+    CHECK(user.map_error(0, pages(1)) == ENXIO);
+    CHECK(
+        logs("devmap_devmem_setup", "mmap asked for protection 0x3, and maxprot allows only 0x5"));
+
+    only.forbidden = 0;
+    only.flags = allow_remap;
+    user.map(0, 1);
+    CHECK(rig.perform(Do(PROBE_REMAP).on('D').range(PROBE_PAGES, 1)) == -1);
+    CHECK(logs("devmap_devmem_remap", outside("register set")));
+    CHECK(rig.perform(Do(PROBE_REMAP).on('D').in(PROBE_UMEM).range(PROBE_PAGES, 1)) == -1);
+    CHECK(logs("devmap_umem_remap", outside("allocation")));
+}
+
+TEST_CASE("an offset inside a page of the memory stands for that page", "[modes]") {
+    Rig rig;
+    rig.panel.segments[0] = segment(0, 1, PROBE_REGISTERS, PROBE_PAGES - 1);
+    rig.panel.segments[0].memory_offset += 24;
+    rig.panel.segments[0].flags = allow_remap;
+    User user;
+    const Area area = user.map(0, 1);
+    CHECK(user.read(area[0]) == mark(PROBE_REGISTERS, PROBE_PAGES - 1));
+    CHECK(rig.perform(Do(PROBE_REMAP).on('A').bytes(pages(3) + 8, 8)) == 0);
+    CHECK(user.read(area[0]) == mark(PROBE_REGISTERS, 3));
+}
+
+TEST_CASE("a handle that starts invalid needs no real registers", "[modes]") {
+    Rig rig;
+    rig.panel.segments[0] =
+        GENERATE(segment(0, 2, PROBE_FILE), segment(0, 2, PROBE_REGISTERS, PROBE_PAGES));
+    rig.panel.segments[0].flags = mapping_invalid | allow_remap;
+    User user;
+    const Area area = user.map(0, 2);
+    CHECK(user.read_signal(area[1]) == SIGBUS);
+    CHECK(rig.perform(Do(PROBE_REMAP).on('A').range(4, 2)) == 0);
+    CHECK(user.read(area[1]) == mark(PROBE_REGISTERS, 5));
 }
 
 TEST_CASE("the setup calls copy the callback table", "[modes]") {
@@ -264,7 +373,12 @@ TEST_CASE("stores through a private mapping reach the device", "[modes]") {
 TEST_CASE("MAP_PRIVATE gives EINVAL if any handle has no devmap_access", "[modes]") {
     Rig rig;
     rig.split_in_three();
-    rig.panel.segments[1].omitted = PROBE_ACCESS;
+    SECTION("NULL") {
+        rig.panel.segments[1].omitted = PROBE_ACCESS;
+    }
+    SECTION("nulldev") {
+        rig.panel.segments[1].access_is_nulldev = 1;
+    }
     User user;
     CHECK(user.map_error(0, pages(6), MAP_PRIVATE) == EINVAL);
     CHECK(user.map_error(0, pages(2), MAP_PRIVATE) == 0);
@@ -289,7 +403,7 @@ TEST_CASE("with no devmap_map, the private pointer is NULL", "[modes]") {
     CHECK(rig.calls() == "devmap A 0+1; access A 0+1 read pvt=0");
 }
 
-// The probe has not been told of these handles, so it knows no name for them.
+// The probe has not been told of the new handles, so it knows no name for them.
 TEST_CASE("with no devmap_dup or devmap_unmap, children and pieces inherit the pointer",
           "[modes]") {
     Rig rig;
@@ -303,8 +417,7 @@ TEST_CASE("with no devmap_dup or devmap_unmap, children and pieces inherit the p
     child.read(area[1]);
     parent.read(area[0]);
     parent.read(area[2]);
-    CHECK(rig.calls() ==
-          "access @ 1+1 read pvt=A; access @ 0+1 read pvt=A; access @ 2+1 read pvt=A");
+    CHECK(rig.calls() == "access @ 1+1 read pvt=A; access A 0+1 read; access @ 2+1 read pvt=A");
 }
 
 } // namespace

@@ -35,10 +35,13 @@ struct probe_segment {
     unsigned forbidden; /* protections left out of maxprot */
     unsigned omitted;   /* callbacks that are NULL */
     int access_is_default_access;
+    int access_is_nulldev;
     int revision_error; /* added to DEVMAP_OPS_REV */
     int sets_up_twice;
     int64_t maplen_error; /* added to *maplen */
-    int setup_result;     /* written by the driver */
+    int returns_length;   /* as *maplen, not rounded up */
+    int wants_whole_pages;
+    int setup_result; /* written by the driver */
 };
 
 enum probe_operation {
