@@ -8,6 +8,7 @@
 #include <devmap/client.h>
 #include <fmt/printf.h>
 #include <libevdev/libevdev.h>
+#include <sys/stat.h>
 
 #include <algorithm>
 #include <charconv>
