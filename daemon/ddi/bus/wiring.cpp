@@ -2,7 +2,7 @@
 
 #include "daemon/ddi/device/state.h"
 #include "daemon/ddi/loader/driver.h"
-#include "daemon/ddi/loader/elf_file.h"
+#include "daemon/ddi/loader/imports.h"
 #include "daemon/os/log.h"
 
 #include <devmap/model.h>
@@ -43,7 +43,7 @@ std::optional<std::uint32_t> option_of(Device& device, const char* name, std::ui
 std::optional<PciIdentity> given_identity(Device& device) {
     // To a driver of the first release these are properties like any other, and its sets stay as
     // they are.
-    if (ElfFile(device.driver().path()).variable<unsigned>("__devmap_ddi_abi").empty())
+    if (is_of_first_release(ElfFile(device.driver().path())))
         return std::nullopt;
     const auto half = [&device](const char* name) {
         return static_cast<std::uint16_t>(option_of(device, name, UINT16_MAX).value_or(0));

@@ -25,15 +25,23 @@ void drop_those_in(void* library, std::set<std::string>& symbols) {
     });
 }
 
+/// The first release's drivers carry no number.
+std::vector<unsigned> revision_of(const ElfFile& file) {
+    return file.variable<unsigned>("__devmap_ddi_abi");
+}
+
 } // namespace
 
 bool has_address_sanitizer() {
     return __asan_init != nullptr;
 }
 
+bool is_of_first_release(const ElfFile& file) {
+    return revision_of(file).empty();
+}
+
 void check_revision(const ElfFile& file) {
-    // The first release's drivers carry no number.
-    const std::vector<unsigned> revision = file.variable<unsigned>("__devmap_ddi_abi");
+    const std::vector<unsigned> revision = revision_of(file);
     if (!revision.empty() && (revision.front() == 0 || revision.front() > DEVMAP_DDI_ABI))
         throw std::runtime_error(fmt::format(
             "it was built for ABI revision {} of the DDI, and this devmapd has revision {}; build "
@@ -58,7 +66,9 @@ std::set<std::string> missing_imports(const ElfFile& file) {
         else
             symbols.clear();
     }
-    symbols.merge(missing_namesakes(file.imports()));
+    // The first release gave its drivers all of libc.
+    if (!is_of_first_release(file))
+        symbols.merge(missing_namesakes(file.imports()));
     return symbols;
 }
 

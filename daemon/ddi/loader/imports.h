@@ -10,6 +10,9 @@ namespace devmap::ddi {
 /// Whether its runtime is in this process: linked in, or preloaded.
 bool has_address_sanitizer();
 
+/// Whether the driver was compiled with the first release's headers.
+bool is_of_first_release(const ElfFile& file);
+
 // These throw, with a message that says what to do, if this process cannot load the shared object.
 
 void check_revision(const ElfFile& file);

@@ -100,6 +100,16 @@ TEST_CASE("a driver of a later ABI revision is refused, before what it lacks is 
     CHECK(contains(run({"nm", "-D", driver("modern")}).out, " __devmap_ddi_abi"));
 }
 
+TEST_CASE("a driver of the first release keeps libc's namesakes of kernel functions") {
+    const std::string file = scratch_path("early.c");
+    write_file(file, "int dprintf(int, const char*, ...);\n"
+                     "unsigned char* ether_aton(const char*);\n"
+                     "int devmap_driver_init(void) {\n"
+                     "    return dprintf(2, \"last is %d\\n\", ether_aton(\"1:2:3:4:5:6\")[5]);\n"
+                     "}\n");
+    CHECK(contains(refusal_of(build_driver("early", {file})), "last is 6"));
+}
+
 TEST_CASE("a driver that refuses to detach is not unloaded") {
     Daemon daemon(with_trial(",refuse=detach"));
     const std::string log = daemon.stop();
