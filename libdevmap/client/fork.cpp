@@ -31,7 +31,7 @@ public:
     WatchedRuns watched() const { return watched_.items(); }
 
     void make(Connection& connection) {
-        // The service thread may have the free place for a moment, for an order's descriptor.
+        // Files that the daemon lends may take the free places first.
         constexpr timespec moment{.tv_nsec = 2'000'000};
         for (int attempts = 1; try_to_make(connection) == EMFILE && attempts < 50; ++attempts) {
             if (!connection.spares.give_up())

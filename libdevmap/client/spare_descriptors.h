@@ -10,14 +10,17 @@
 
 namespace devmap::client {
 
-/// Descriptors that the library can do without: two that only hold places in the process's table,
+/// Descriptors that the library can do without: some that only hold places in the process's table,
 /// and the device files that the daemon has lent. When the program has filled the table, they make
 /// room for what a fault or a fork cannot do without.
 class SpareDescriptors {
 public:
     /// Takes as many as are missing and can be had.
     void restock();
-    bool are_complete() const { return places[0].is_set() && places[1].is_set(); }
+    bool are_complete() const {
+        return std::all_of(places.begin(), places.begin() + empty_places,
+                           [](const PrivateDescriptor& place) { return place.is_set(); });
+    }
     /// Returns false if there was none left.
     bool give_up();
     void follow_fork() { lock_.reset(); }
@@ -33,8 +36,9 @@ public:
     }
     void drop_files();
 
-    /// A fork may need a new channel, and then the child's connection.
-    static constexpr std::size_t empty_places = 2;
+    /// A fork may need a new channel and the child's connection, while the service thread has an
+    /// order's descriptor.
+    static constexpr std::size_t empty_places = 3;
     std::array<PrivateDescriptor, empty_places + wire::Mailbox::file_count> places;
 
 private:

@@ -5,9 +5,12 @@
 #include "tests/support/program.h"
 
 #include <atomic>
+#include <filesystem>
 #include <latch>
+#include <set>
 #include <thread>
 
+#include <sys/ptrace.h>
 #include <sys/resource.h>
 
 namespace devmap::test {
@@ -29,6 +32,23 @@ void use_up_descriptors() {
 void move_memory(User& user) {
     REQUIRE(user.run(
                 [fd = user.fd()] { return ::devmap_ioctl(fd, STRESS_MOVE_MEMORY, nullptr); }) == 0);
+}
+
+pid_t service_thread_of(pid_t process) {
+    const std::string tasks = "/proc/" + std::to_string(process) + "/task";
+    for (const auto& task : std::filesystem::directory_iterator(tasks)) {
+        if (read_file(task.path() / "comm") == "devmap\n")
+            return std::stoi(task.path().filename());
+    }
+    return 0;
+}
+
+std::set<std::string> files_open_in(pid_t process) {
+    std::set<std::string> files;
+    const std::string table = "/proc/" + std::to_string(process) + "/fd";
+    for (const auto& descriptor : std::filesystem::directory_iterator(table))
+        files.insert(std::filesystem::read_symlink(descriptor));
+    return files;
 }
 
 TEST_CASE("a client that may start no thread, or has no descriptor, follows remaps", "[modes]") {
@@ -90,6 +110,37 @@ TEST_CASE("a process with a full descriptor table can fork, and so can its child
         return 0;
     });
     CHECK(status == 0);
+}
+
+TEST_CASE("a fork with a full table does not depend on the service thread's getting a processor",
+          "[mprotect]") {
+    const Daemon daemon({"--driver", "stress"});
+    User parent("stress0");
+    Word* word = parent.map(STRESS_CONTEXT_PAGES, 1)[0];
+    parent.write(word, 7);
+    // A child has no channel yet, so its first call takes one of the library's places.
+    User user = parent.fork();
+    User reader = user.thread();
+    user.run([] { use_up_descriptors(); });
+    move_memory(user);
+
+    // The service thread takes another for the new memory, and is held there.
+    pid_t service = 0;
+    REQUIRE(eventually([&] { return (service = service_thread_of(user.pid())) != 0; }));
+    REQUIRE(::ptrace(PTRACE_SEIZE, service, nullptr, nullptr) == 0);
+    REQUIRE(::ptrace(PTRACE_INTERRUPT, service, nullptr, nullptr) == 0);
+    REQUIRE(::waitpid(service, nullptr, __WALL) == service);
+    const std::set<std::string> before = files_open_in(user.pid());
+    const auto reading = reader.start_read(word);
+    while (std::ranges::includes(before, files_open_in(user.pid()))) {
+        REQUIRE(::ptrace(PTRACE_SYSCALL, service, nullptr, nullptr) == 0);
+        REQUIRE(::waitpid(service, nullptr, __WALL) == service);
+    }
+    const int status =
+        user.run([word] { return in_child([word] { return static_cast<int>(*word); }); });
+    REQUIRE(::ptrace(PTRACE_DETACH, service, nullptr, nullptr) == 0);
+    CHECK(status == 7);
+    CHECK(reading.get() == 7);
 }
 
 TEST_CASE("a child that cannot have a thread gets SIGBUS, and the log says why",
