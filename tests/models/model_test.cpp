@@ -81,7 +81,7 @@ TEST_CASE("a model that cannot be used is refused, with the reason") {
     const std::vector<std::pair<std::string, std::string>> cases{
         {"model:", "reg=model needs a name or a path"},
         {"./x.so", "for a model, write reg=model:./x.so"},
-        {"model:mulad", "no bundled model is called mulad (there are: bench, muladd)"},
+        {"model:mulad", "no bundled model is called mulad (there are: bench, muladd, vector)"},
         {"model:/no/such.so", "cannot load the model /no/such.so: cannot open shared object file"},
         {"model:" + built("empty"), "it does not define devmap_device_model"},
         {"model:" + built("ram-flaw-1"), "it was built for a later devmap"},

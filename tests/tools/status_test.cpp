@@ -66,6 +66,7 @@ TEST_CASE("Status has the counts of a known scenario", "[modes]") {
         CHECK(device.at(time) == clients[0].at(time).get<long>() + clients[1].at(time).get<long>());
     }
 
+    REQUIRE(eventually([] { return contains(output_of({"status"}), " idle "); }));
     const std::string text = squeezed(output_of({"status"}));
     CAPTURE(text);
     CHECK(contains(text, fmt::format("owner {} (first)", first.pid())));

@@ -179,6 +179,7 @@ TEST_CASE("Off a terminal, top prints plain frames with each client's share", "[
     Rival owner(named("tenant"));
     idle.touch();
     owner.touch();
+    REQUIRE(eventually([] { return contains(output_of({"status"}), " idle "); }));
     const std::string text = squeezed(output_of({"top", "--interval", "0.2"}));
     CAPTURE(text);
     CHECK(is_plain_text(text));

@@ -42,9 +42,10 @@ TEST_CASE("Xorg draws on the screen with its fbdev driver", "[uffd][mprotect]") 
     const std::string configuration = scratch_path("xorg.conf");
     write_file(configuration, xorg_configuration);
     const std::string display = ":" + std::to_string(1000 + ::getpid() % 50'000);
-    Command server(redirected({"Xorg", display, "-config", configuration, "-logfile", scratch_path("xorg.log"), "-nolisten",
-                               "tcp", "-noreset", "-nocursor", "-displayfd", "1"}),
-                   {}, leave_terminal);
+    Command server(
+        redirected({"Xorg", display, "-config", configuration, "-logfile", scratch_path("xorg.log"),
+                    "-nolisten", "tcp", "-noreset", "-nocursor", "-displayfd", "1"}),
+        {}, leave_terminal);
     REQUIRE(eventually([&] { return !server.out().empty() || server.has_ended(); }));
     REQUIRE_FALSE(server.has_ended());
 
