@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Runs clang-format and clang-tidy on the C and C++ code, shellcheck on the scripts and TypeScript's
-# checker on the viewer's page, and checks the direction of includes.
+# checker on the viewer's page, and checks that includes are complete and in the right direction.
 #
 #     tools/scripts/lint.sh [FILE OR FOLDER]...        the default is everything
 # shellcheck source=tools/scripts/common.sh
@@ -13,11 +13,28 @@ files_matching() {
     grep -E "$1" <<<"$all_files" || true
 }
 
+chosen_sources() {
+    files_matching '\.(c|cpp)$' | xargs -r -d '\n' realpath --relative-to="$root"
+}
+
+# A unity build hides a missing #include, so each file of the product is also parsed on its own.
+parse_apart() {
+    local names unit command
+    names=$(chosen_sources)
+    [[ -n $names ]] || return 0
+    jq -r 'unique_by(.file)[] | select(.file | startswith("tests/") | not) | .file, (.command | sub(" -MD .*"; ""))' \
+        compile_commands.json | while read -r unit && read -r command; do
+        sed -E 's/^#include *<(.*)>$/\1/' "$unit" | { grep -F "$names" || true; } | while read -r file; do
+            printf '%s -w -fsyntax-only %q\0' "$command" "$file"
+        done
+    done | xargs -r -0 -n 1 -P "$(nproc)" bash -c
+}
+
 # Reading the libraries' headers is most of what clang-tidy does, so it takes the build's units and
 # not single files. These are the units that hold a chosen file.
 chosen_units() {
     local unit names
-    names=$(files_matching '\.(c|cpp)$' | xargs -r -d '\n' realpath --relative-to="$root")
+    names=$(chosen_sources)
     jq -r 'unique_by(.file)[].file' compile_commands.json | while read -r unit; do
         if [[ -n $names ]] && { echo "$unit" && cat "$unit"; } | grep -F "$names" >/dev/null; then echo "$unit"; fi
     done
@@ -64,6 +81,7 @@ files_matching '\.(c|h|cpp|hpp)$' | xargs -r -d '\n' clang-format-19 --dry-run -
 files_matching '(\.sh|\.bash|/\.ci/run)$' | xargs -r -d '\n' shellcheck -x -P "$root" || status=1
 files_matching '/jsconfig\.json$' | xargs -r -d '\n' -n 1 tsc --project || status=1
 "$root/tools/scripts/check_includes.sh" || status=1
+parse_apart || status=1
 tidy || status=1
 tidy_module || status=1
 tidy_aarch64 || status=1
