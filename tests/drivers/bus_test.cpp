@@ -27,8 +27,8 @@ TEST_CASE("A driver finds configuration space, MSI and DMA as the manual has the
           "1M",
           "msi,vendor-id=1,device-id=1,interrupts=2,reg=model:muladd", "attributes", "shortage"}) {
         const Finished result = try_bus(trial);
-        CAPTURE(trial);
-        CHECK(result.err == "");
+        CAPTURE(trial, result.err);
+        CHECK(result.err.empty());
         CHECK(result.exit_code == 0);
     }
 }
@@ -45,10 +45,10 @@ TEST_CASE("DMA outside what is bound is refused and reported, and so is each mis
     const Finished result = try_bus("strays,vendor-id=1,device-id=1");
     CAPTURE(result.err);
     CHECK(result.exit_code == 0);
+    CHECK(contains(result.err, "DMA fault 1: a write of 1 bytes at bus address 0x100000 is "
+                               "refused: that is bound without DDI_DMA_READ"));
     for (const char* report :
-         {"DMA fault 1: a write of 1 bytes at bus address 0x100000 is refused: that is bound "
-          "without DDI_DMA_READ",
-          "outside the binding's present window", "runs past the end", "nothing is bound there",
+         {"outside the binding's present window", "runs past the end", "nothing is bound there",
           "bus mastering off", "ddi_dma_sync: ", "ddi_dma_unbind_handle: nothing is bound",
           "ddi_dma_mem_free: the memory is still bound",
           "ddi_dma_free_handle: the handle is still bound", "dma_attr_align is no power of two"})

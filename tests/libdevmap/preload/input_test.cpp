@@ -119,7 +119,7 @@ TEST_CASE("devmap input says what is wrong, and then sends nothing") {
     }
     CHECK(contains(try_input({"key", "a", "--node", "fb1"}).err,
                    "no keyboard and touch screen for fb1"));
-    CHECK(keyboard.take() + screen.take() == "");
+    CHECK((keyboard.take() + screen.take()).empty());
 }
 
 TEST_CASE("A grab, an overrun and a revocation work as on Linux") {
