@@ -135,6 +135,32 @@ struct Set {
     }
 };
 
+bool has_node(std::span<const pollfd> wishes) {
+    return std::any_of(wishes.begin(), wishes.end(),
+                       [](const pollfd& wish) { return name_of_descriptor(wish.fd).has_value(); });
+}
+
+/// poll ends at any hang-up or error, and select only at one that a descriptor's sets count. So the
+/// others are left out, as their complements, and the wait goes on.
+long wait_for_sets(std::span<pollfd> wishes, std::span<const Set> sets, timespec* timeout,
+                   const sigset_t* mask) {
+    const auto counts = [sets](const pollfd& wish) {
+        return wish.revents == POLLNVAL ||
+               std::any_of(sets.begin(), sets.end(), [&wish](const Set& set) {
+                   return (wish.revents & set.counts) != 0 && set.has(wish.fd);
+               });
+    };
+    long result = 0;
+    while ((result = wait_for(wishes, timeout, mask)) > 0 &&
+           std::none_of(wishes.begin(), wishes.end(), counts)) {
+        for (pollfd& wish : wishes)
+            wish.fd = wish.revents != 0 ? ~wish.fd : wish.fd;
+    }
+    for (pollfd& wish : wishes)
+        wish.fd = std::max(wish.fd, ~wish.fd);
+    return result;
+}
+
 int size_of_descriptor_table() {
     constexpr std::string_view label = "FDSize:\t";
     std::array<char, 512> buffer{};
@@ -149,8 +175,7 @@ int size_of_descriptor_table() {
 
 std::optional<long> poll_nodes(pollfd* wishes, nfds_t count, timespec* timeout,
                                const sigset_t* mask) {
-    const auto is_node = [](const pollfd& wish) { return name_of_descriptor(wish.fd).has_value(); };
-    if (!may_hold_nodes() || wishes == nullptr || std::none_of(wishes, wishes + count, is_node))
+    if (!may_hold_nodes() || wishes == nullptr || !has_node({wishes, count}))
         return std::nullopt;
     return wait_for({wishes, count}, timeout, mask);
 }
@@ -182,8 +207,9 @@ std::optional<long> select_nodes(int limit, fd_set* to_read, fd_set* to_write, f
         return -ENOMEM;
     for_each_wish([next = wishes.all().begin()](pollfd wish) mutable { *next++ = wish; });
 
-    const auto result = poll_nodes(wishes.all().data(), count, timeout, mask);
-    if (!result || *result < 0)
+    if (!has_node(wishes.all()))
+        return std::nullopt;
+    if (const long result = wait_for_sets(wishes.all(), sets, timeout, mask); result < 0)
         return result;
     if (std::any_of(wishes.all().begin(), wishes.all().end(),
                     [](const pollfd& wish) { return wish.revents == POLLNVAL; }))

@@ -81,6 +81,24 @@ TEST_CASE("poll, select and epoll say what chpoll says, and wake at a pollwakeup
     CHECK((::read(other, &byte, 1) == 1 && byte == 'x'));
 }
 
+TEST_CASE("select waits on past a hang-up that its sets do not count") {
+    const Daemon daemon(with_slot);
+    User user("slot");
+    const auto waiting = user.start([node = user.fd()] {
+        std::array<int, 2> ends{};
+        if (::pipe(ends.data()) != 0 || ::close(ends[1]) != 0)
+            return false;
+        fd_set readable{}, exceptional{};
+        FD_SET(node, &readable);
+        FD_SET(ends[0], &exceptional);
+        return ::select(FD_SETSIZE, &readable, nullptr, &exceptional, nullptr) == 1 &&
+               FD_ISSET(node, &readable) && !FD_ISSET(ends[0], &exceptional);
+    });
+    CHECK_FALSE(eventually([&] { return waiting.is_done(); }, 30ms));
+    CHECK(::write(::devmap_open("slot", O_RDWR), "x", 1) == 1);
+    CHECK(waiting.get());
+}
+
 TEST_CASE("an epoll set follows a node as it fills and empties, by levels or by edges") {
     const Daemon daemon(with_slot);
     const int node = ::devmap_open("slot", O_RDWR);
