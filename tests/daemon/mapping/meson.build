@@ -5,6 +5,7 @@ foreach name, entries : {
   'probe-segmap': 2,
   'probe-mmap': 3,
   'probe-ddi-segmap': 4,
+  'probe-segmap-setup': 5,
 }
   probes += shared_module(
     name,
@@ -29,6 +30,7 @@ test_programs += {
       'mmap_test.cpp',
       'rig.cpp',
       'signal_test.cpp',
+      'stopped_test.cpp',
       'switch_test.cpp',
       'trap_test.cpp',
       'unmap_test.cpp',

@@ -123,4 +123,14 @@ std::int64_t Rig::perform(const Do& step) {
     return panel.on_ioctl.actions[0].result;
 }
 
+Pending<std::int64_t> queue_up(Rig& rig, User& user, Word* word) {
+    rig.calls();
+    const Pending<std::int64_t> read = user.start_read(word);
+    std::string calls = rig.awaits("access");
+    rig.perform(PROBE_RETURN);
+    calls += rig.calls();
+    CHECK_FALSE(contains(calls, "switch"));
+    return read;
+}
+
 } // namespace devmap::test

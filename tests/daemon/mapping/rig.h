@@ -99,4 +99,13 @@ private:
     std::optional<User> controller_;
 };
 
+/// A process with the first pages of the device mapped.
+struct Rival : User {
+    explicit Rival(int count = 1) : area(map(0, count, MAP_PRIVATE)) {}
+    Area area;
+};
+
+/// Starts an access, and returns once it is in the driver and has not been let through.
+Pending<std::int64_t> queue_up(Rig& rig, User& user, Word* word);
+
 } // namespace devmap::test
