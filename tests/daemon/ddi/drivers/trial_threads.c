@@ -131,6 +131,22 @@ TRIAL(the_system_queue_runs_tasks_side_by_side) {
     EXPECT(strcmp(letters, "ba") == 0 && taskq_empty(system_taskq));
 }
 
+TRIAL(every_kind_of_task_queue_has_the_threads_that_were_asked_for) {
+    taskq_t* queues[] = {
+        taskq_create_instance("trial", 3, 2, minclsyspri, 1, INT_MAX, 0),
+        taskq_create_proc("trial", 2, minclsyspri, 1, INT_MAX, &p0, 0),
+        taskq_create_sysdc("trial", 2, 1, INT_MAX, &p0, 50, 0),
+    };
+    for (size_t i = 0; i < ARRAY_SIZE(queues); i++) {
+        memset(letters, 0, sizeof letters);
+        taskq_dispatch(queues[i], await_b, NULL, TQ_SLEEP);
+        taskq_dispatch(queues[i], record, "b", TQ_SLEEP);
+        EXPECT(taskq_dispatch(queues[i], record, "x", TQ_NOQUEUE) == TASKQID_INVALID);
+        taskq_destroy(queues[i]);
+        EXPECT(strcmp(letters, "ba") == 0);
+    }
+}
+
 TRIAL(a_ddi_task_queue_is_a_task_queue) {
     ddi_taskq_t* queue = ddi_taskq_create(call->dip, "trial", 2, TASKQ_DEFAULTPRI, 0);
     ddi_taskq_suspend(queue);

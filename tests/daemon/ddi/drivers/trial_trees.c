@@ -249,6 +249,23 @@ TRIAL(an_allocation_sleeps_until_its_arena_has_room) {
     vmem_destroy(arena);
 }
 
+static void* import_twice_as_much(vmem_t* source, size_t* size, size_t alignment, int flags) {
+    *size *= 2;
+    return vmem_xalloc(source, *size, MAX(alignment, 0x1000), 0, 0, NULL, NULL, flags);
+}
+
+TRIAL(an_import_function_can_choose_the_size_of_its_span) {
+    vmem_t* pages = vmem_create("pages", (void*)0x1000, 0x8000, 0x1000, NULL, NULL, NULL, 0, 0);
+    vmem_t* bytes =
+        vmem_xcreate("bytes", NULL, 0, 8, import_twice_as_much, vmem_xfree, pages, 0, 0);
+    void* first = vmem_alloc(bytes, 8, VM_SLEEP);
+    EXPECT(first == (void*)0x1000 && vmem_size(bytes, VMEM_FREE) == 0x2000 - 8);
+    vmem_free(bytes, first, 8);
+    EXPECT(vmem_size(pages, VMEM_ALLOC) == 0);
+    vmem_destroy(bytes);
+    vmem_destroy(pages);
+}
+
 TRIAL(misuse_an_arena) {
     vmem_t* arena = vmem_create("ids", (void*)8, 64, 8, NULL, NULL, NULL, 0, 0);
     EXPECT(vmem_create("odd", NULL, 0, 3, NULL, NULL, NULL, 0, 0) == NULL);
