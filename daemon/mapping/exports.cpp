@@ -239,6 +239,12 @@ int ddi_devmap_segmap(dev_t dev, off_t offset, struct as* space, caddr_t* addres
                         flags, cred);
 }
 
+int ddi_segmap_setup(dev_t dev, off_t offset, struct as* space, caddr_t* address, off_t length,
+                     uint_t prot, uint_t maxprot, uint_t flags, cred_t* cred,
+                     const ddi_device_acc_attr_t* /*attributes*/, uint_t /*set*/) {
+    return ddi_devmap_segmap(dev, offset, space, address, length, prot, maxprot, flags, cred);
+}
+
 int devmap_devmem_setup(devmap_cookie_t cookie, dev_info_t* dip,
                         const devmap_callback_ctl* callbacks, uint_t set, offset_t set_offset,
                         size_t length, uint_t maxprot, uint_t flags,

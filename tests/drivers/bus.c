@@ -1,9 +1,12 @@
 /* A driver whose attach tries PCI configuration space, MSI and DMA. The property `trial` says what.
  */
 #include <devmap/model.h>
+#include <sys/ddi_impldefs.h>
 #include <sys/pci.h>
 #include <sys/pci_cap.h>
 #include <sys/sunddi.h>
+
+#include <stdlib.h>
 
 static int failures;
 
@@ -20,14 +23,21 @@ static int words_of(dev_info_t* dip, const char* name, void* words, int size) {
                : -1;
 }
 
+static int has_path(dev_info_t* dip, const char* expected) {
+    char path[MAXPATHLEN];
+    return strcmp(ddi_pathname(dip, path), expected) == 0;
+}
+
 /* reg=5000 */
 static void try_plain(dev_info_t* dip) {
     uint_t words[16] = {0};
-    EXPECT(words_of(dip, "reg", words, sizeof words) == 3 && words[2] == 5000);
+    struct regspec set = {0};
+    EXPECT(words_of(dip, "reg", &set, sizeof set) == 3 && set.regspec_size == 5000);
     EXPECT(words_of(dip, "assigned-addresses", words, sizeof words) == 5);
     ddi_prop_remove_all(dip);
     EXPECT(ddi_prop_get_int(DDI_DEV_T_ANY, dip, 0, "interrupts", 0) == 1);
-    EXPECT(ddi_get_parent(dip) != NULL && ddi_get_parent(ddi_get_parent(dip)) == NULL);
+    EXPECT(ddi_get_parent(dip) == ddi_root_node() && ddi_get_parent(ddi_root_node()) == NULL);
+    EXPECT(has_path(dip, "/bus@0") && has_path(ddi_root_node(), ""));
     EXPECT(pci_config_setup(dip, &(ddi_acc_handle_t){0}) == DDI_FAILURE);
 
     caddr_t registers = NULL;
@@ -41,7 +51,7 @@ static void try_plain(dev_info_t* dip) {
     ddi_unmap_regs(dip, 0, &registers, 0, 10);
 }
 
-/* vendor-id=0x1234,device-id=0x5678,class-code=0x030001,interrupts=3,reg=5000,reg=1M */
+/* vendor-id=0x1234,device-id=0x5678,class-code=0x038001,interrupts=3,reg=5000,reg=1M */
 static void try_config(dev_info_t* dip) {
     ddi_acc_handle_t config = NULL, set_zero = NULL;
     EXPECT(pci_config_setup(dip, &config) == DDI_SUCCESS);
@@ -70,6 +80,8 @@ static void try_config(dev_info_t* dip) {
     EXPECT(pci_restore_config_regs(dip) == DDI_SUCCESS);
     EXPECT(pci_config_get32(config, PCI_CONF_BASE1) == specs[1].pci_phys_low);
     EXPECT(strcmp(ddi_node_name(ddi_get_parent(dip)), "pci") == 0);
+    EXPECT(ddi_get_parent(ddi_get_parent(dip)) == ddi_root_node());
+    EXPECT(has_path(dip, "/pci@0,0/bus@0") && strcmp(ddi_get_name_addr(dip), "0") == 0);
     EXPECT(ddi_prop_get_int(DDI_DEV_T_ANY, dip, 0, "subsystem-id", -1) == 0);
 
     uint16_t base = 0;
@@ -78,6 +90,31 @@ static void try_config(dev_info_t* dip) {
     EXPECT((PCI_CAP_GET16(config, 0, base, PCI_MSI_CTRL) & PCI_MSI_MMC_MASK) >> PCI_MSI_MMC_SHIFT ==
            2);
     pci_config_teardown(&config);
+}
+
+/* vendor-id=1,device-id=1,class-code=0x030000,reg=1M */
+static void try_vga(dev_info_t* dip) {
+    static const uint_t spaces[] = {PCI_ADDR_IO, PCI_ADDR_IO, PCI_ADDR_MEM32};
+    static const uint_t starts[] = {0x3b0, 0x3c0, 0xa0000}, sizes[] = {0xc, 0x20, 0x20000};
+    pci_regspec_t specs[5] = {0};
+    EXPECT(words_of(dip, "assigned-addresses", specs, sizeof specs) == 20);
+    EXPECT(words_of(dip, "reg", specs, sizeof specs) == 25);
+    for (uint_t i = 0; i < 3; ++i) {
+        const pci_regspec_t* spec = &specs[2 + i];
+        off_t size = 0;
+        EXPECT((spec->pci_phys_hi & (PCI_ADDR_MASK | PCI_RELOCAT_B)) ==
+               (spaces[i] | PCI_RELOCAT_B));
+        EXPECT(spec->pci_phys_low == starts[i] && spec->pci_size_low == sizes[i]);
+        EXPECT(ddi_dev_regsize(dip, 2 + i, &size) == DDI_SUCCESS && size == sizes[i]);
+    }
+
+    uint8_t *ports = NULL, bytes[2] = {1, 2};
+    ddi_acc_handle_t access = NULL;
+    EXPECT(ddi_regs_map_setup(dip, 3, (caddr_t*)&ports, 0, 0, NULL, &access) == DDI_SUCCESS);
+    ddi_io_rep_put8(access, bytes, ports + 9, 2);
+    ddi_mem_rep_get8(access, bytes, ports + 9, 2, DDI_DEV_AUTOINCR);
+    EXPECT(bytes[0] == 2 && bytes[1] == 0);
+    ddi_regs_map_free(&access);
 }
 
 static uint_t count_interrupt(caddr_t count, caddr_t unused __unused) {
@@ -304,6 +341,7 @@ static void try_real(dev_info_t* dip) {
             PCI_REG_BUS_G(assigned.pci_phys_hi), PCI_REG_DEV_G(assigned.pci_phys_hi),
             PCI_REG_FUNC_G(assigned.pci_phys_hi), sets, assigned.pci_size_low, msi);
     pci_config_teardown(&config);
+    EXPECT(strtoul(ddi_get_name_addr(dip), NULL, 16) == PCI_REG_DEV_G(assigned.pci_phys_hi));
     EXPECT(ddi_intr_get_supported_types(dip, &types) == DDI_SUCCESS &&
            types == DDI_INTR_TYPE_FIXED);
     EXPECT(ddi_dma_alloc_handle(dip, &roomy, DDI_DMA_SLEEP, NULL, &(ddi_dma_handle_t){0}) ==
@@ -317,7 +355,7 @@ static int bus_attach(dev_info_t* dip, ddi_attach_cmd_t command __unused) {
     } trials[] = {{"plain", try_plain},   {"config", try_config},
                   {"msi", try_msi},       {"attributes", try_attributes},
                   {"strays", try_strays}, {"shortage", try_shortage},
-                  {"real", try_real}};
+                  {"vga", try_vga},       {"real", try_real}};
     char* name = NULL;
     int found = 0;
     if (ddi_prop_lookup_string(DDI_DEV_T_ANY, dip, 0, "trial", &name) != DDI_PROP_SUCCESS)

@@ -25,6 +25,15 @@ struct DmaMemory final : AccessHandle {
 
 } // namespace
 
+std::shared_ptr<os::DeviceMemory> BusState::dma_memory_at(const void* address) const {
+    const auto after = dma_memory.upper_bound(static_cast<const std::byte*>(address));
+    if (after == dma_memory.begin())
+        return nullptr;
+    const auto& [start, memory] = *std::prev(after);
+    return std::uintptr_t(address) - std::uintptr_t(start) < memory->bytes().size() ? memory
+                                                                                    : nullptr;
+}
+
 int ddi_dma_mem_alloc(ddi_dma_handle_t handle, size_t length,
                       const ddi_device_acc_attr_t* attributes, uint_t /*flags*/,
                       int (* /*wait*/)(caddr_t), caddr_t /*arg*/, caddr_t* address,

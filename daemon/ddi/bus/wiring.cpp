@@ -1,11 +1,11 @@
 #include "daemon/ddi/bus/wiring.h"
 
+#include "daemon/ddi/bus/tree.h"
 #include "daemon/ddi/device/state.h"
 #include "daemon/ddi/loader/driver.h"
 #include "daemon/ddi/loader/imports.h"
-#include "daemon/os/log.h"
 
-#include <devmap/model.h>
+#include <fmt/core.h>
 
 #include <bit>
 
@@ -85,24 +85,44 @@ pci_regspec_t describe_bar(const Bar& bar, std::uint32_t place, std::uint64_t ad
             static_cast<uint_t>(bar.size >> 32), static_cast<uint_t>(bar.size)};
 }
 
-/// `reg` has an element for each register set: PCI's five words, or else a space, an address and a
-/// size.
-void publish_registers(Device& device, const std::vector<Bar>& bars, std::uint32_t place,
+/// For a device that is on no PCI bus.
+std::vector<regspec> plain_registers(const Device& device, const std::vector<Bar>& bars) {
+    std::vector<regspec> sets;
+    sets.reserve(bars.size());
+    for (const Bar& bar : bars)
+        sets.push_back({0, static_cast<uint_t>(bar.address),
+                        static_cast<uint_t>(device.register_set(sets.size())->bytes().size())});
+    return sets;
+}
+
+/// What a device of this class answers to at fixed addresses, beside its BARs.
+std::vector<pci_regspec_t> fixed_ranges(std::uint32_t class_code, std::uint32_t place) {
+    const std::uint32_t kind = class_code >> 8;
+    if (kind != (PCI_CLASS_DISPLAY << 8 | PCI_DISPLAY_VGA) && kind != PCI_NONE_VGA)
+        return {};
+    const std::uint32_t fixed = PCI_RELOCAT_B | PCI_ALIAS_B | place;
+    return {{fixed | PCI_ADDR_IO, 0, 0x3b0, 0, 0xc},
+            {fixed | PCI_ADDR_IO, 0, 0x3c0, 0, 0x20},
+            {fixed | PCI_ADDR_MEM32, 0, 0xa0000, 0, 0x20000}};
+}
+
+/// `reg` has an element for each register set.
+void publish_registers(Device& device, const std::vector<Bar>& bars,
+                       const std::vector<pci_regspec_t>& fixed, std::uint32_t place,
                        bool has_config_as_set) {
     std::vector<pci_regspec_t> wanted, assigned;
-    std::vector<std::uint32_t> plain;
     if (has_config_as_set)
         wanted.push_back({PCI_ADDR_CONFIG | place});
     for (const Bar& bar : bars) {
         wanted.push_back(describe_bar(bar, place, 0));
         assigned.push_back(describe_bar(bar, place | PCI_RELOCAT_B, bar.address));
-        plain.insert(plain.end(), {0, static_cast<std::uint32_t>(bar.address),
-                                   static_cast<std::uint32_t>(
-                                       device.register_set(plain.size() / 3)->bytes().size())});
     }
+    wanted.insert(wanted.end(), fixed.begin(), fixed.end());
+    assigned.insert(assigned.end(), fixed.begin(), fixed.end());
     Properties& properties = device.state().properties;
     properties.set_default("reg", Properties::Type::int32,
-                           device.state().bus.config ? bytes_of_all(wanted) : bytes_of_all(plain));
+                           device.state().bus.config ? bytes_of_all(wanted)
+                                                     : bytes_of_all(plain_registers(device, bars)));
     properties.set_default("assigned-addresses", Properties::Type::int32, bytes_of_all(assigned));
 }
 
@@ -131,17 +151,6 @@ std::shared_ptr<ConfigSpace> simulate_config(Device& device, const PciIdentity& 
     return config;
 }
 
-void make_parent(Device& device) {
-    BusState& bus = device.state().bus;
-    bus.parent = std::make_shared<Device>(device.driver(), 0);
-    char* name = const_cast<char*>(bus.config ? "pci" : "rootnex");
-    *bus.parent->dip() = {name, name, 0, DDI_MAJOR_T_NONE};
-    bus.parent->state().is_attached = true;
-    if (bus.config)
-        bus.parent->state().properties.set_default("device_type", Properties::Type::string,
-                                                   std::string("pci") + '\0');
-}
-
 } // namespace
 
 void join_bus(Device& device) try {
@@ -162,15 +171,17 @@ void join_bus(Device& device) try {
         publish_identity(device, identity);
         state.bus.config = os::DeviceMemory::answered_by(config, config->size());
     }
-    publish_registers(device, bars,
-                      real
-                          ? real->place()
-                          : static_cast<std::uint32_t>(device.instance() % 32) << PCI_REG_DEV_SHIFT,
-                      given.has_value());
+    const std::uint32_t place = real ? real->place()
+                                     : static_cast<std::uint32_t>(device.instance() % 32)
+                                           << PCI_REG_DEV_SHIFT;
+    const auto fixed = fixed_ranges(given && !real ? given->class_code : 0, place);
+    publish_registers(device, bars, fixed, place, given.has_value());
     publish_number(device, "interrupts", 1);
     if (given)
         state.register_sets.insert(state.register_sets.begin(), state.bus.config);
-    make_parent(device);
+    for (const pci_regspec_t& range : fixed)
+        state.register_sets.push_back(os::DeviceMemory::allocate(range.pci_size_low));
+    join_tree(device, config ? std::optional(place) : std::nullopt);
 } catch (const std::runtime_error& error) {
     throw std::runtime_error(fmt::format("cannot attach {}: {}", device.name(), error.what()));
 }
@@ -182,54 +193,4 @@ void leave_bus(Device& device) {
         retrier->cancel("detach");
 }
 
-std::shared_ptr<os::DeviceMemory> BusState::dma_memory_at(const void* address) const {
-    const auto after = dma_memory.upper_bound(static_cast<const std::byte*>(address));
-    if (after == dma_memory.begin())
-        return nullptr;
-    const auto& [start, memory] = *std::prev(after);
-    return std::uintptr_t(address) - std::uintptr_t(start) < memory->bytes().size() ? memory
-                                                                                    : nullptr;
-}
-
-bool perform_dma(Device& device, std::uint64_t address, std::span<std::byte> bytes, bool is_write) {
-    BusState& bus = device.state().bus;
-    const char* flaw = bus.simulated_config != nullptr && !bus.simulated_config->is_bus_master()
-                           ? "the driver has turned bus mastering off"
-                           : bus.addresses.transfer(address, bytes, is_write);
-    if (flaw == nullptr)
-        return true;
-    // A client may be able to cause these as fast as it likes.
-    constexpr std::uint64_t all_are_logged = 16;
-    if (const std::uint64_t count = ++bus.dma_faults;
-        count <= all_are_logged || std::has_single_bit(count))
-        log::error("{}: DMA fault {}: a {} of {} bytes at bus address {:#x} is refused: {}",
-                   device.name(), count, is_write ? "write" : "read", bytes.size(), address, flaw);
-    return false;
-}
-
 } // namespace devmap::ddi
-
-using namespace devmap::ddi;
-
-dev_info_t* ddi_get_parent(dev_info_t* dip) {
-    const Device* device = Device::from(dip, __func__);
-    return device != nullptr && device->state().bus.parent ? device->state().bus.parent->dip()
-                                                           : nullptr;
-}
-
-int devmap_model_dma_read(dev_info* dip, uint64_t bus_address, void* bytes, size_t size) {
-    Device* device = Device::from(dip, __func__);
-    return device != nullptr &&
-                   perform_dma(*device, bus_address, {static_cast<std::byte*>(bytes), size}, false)
-               ? 0
-               : -1;
-}
-
-int devmap_model_dma_write(dev_info* dip, uint64_t bus_address, const void* bytes, size_t size) {
-    Device* device = Device::from(dip, __func__);
-    return device != nullptr &&
-                   perform_dma(*device, bus_address,
-                               {static_cast<std::byte*>(const_cast<void*>(bytes)), size}, true)
-               ? 0
-               : -1;
-}

@@ -9,11 +9,12 @@
 namespace devmap::ddi {
 
 struct BusState {
-    std::shared_ptr<Device> parent;
+    std::shared_ptr<Device> parent; ///< Null in the root.
+    std::string unit_address;
 
     std::shared_ptr<os::DeviceMemory> config; ///< Null if it is no PCI device.
-    SimulatedConfigSpace* simulated_config =
-        nullptr; ///< What answers for `config`, unless that is real.
+    /// What answers for `config`, unless that is real.
+    SimulatedConfigSpace* simulated_config = nullptr;
     std::vector<std::uint32_t> saved_config;
 
     BusAddressSpace addresses;

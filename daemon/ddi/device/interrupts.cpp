@@ -76,8 +76,8 @@ struct ddi_interrupt final : Resource {
     InterruptLine* line;
     std::shared_ptr<Callback> callback;
     bool is_enabled = false;
-    bool is_message =
-        false; ///< MSI: each rise of the line is one interrupt, however long it stays high.
+    /// MSI: each rise of the line is one interrupt, however long it stays high.
+    bool is_message = false;
     void* soft_argument = nullptr;
 };
 

@@ -15,6 +15,7 @@ namespace devmap::ddi {
 /// The Kernel's state behind the DDI functions that are not about one device.
 struct Services {
     Instant boot = Clock::now();
+    std::shared_ptr<Device> root_node; ///< Made when it is first needed.
     Heap heap;
     Sleepers sleepers;
     Timetable timetable;

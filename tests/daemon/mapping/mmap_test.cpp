@@ -75,7 +75,8 @@ TEST_CASE("segmap reaches the devmap entry through either DDI call", "[modes]") 
 }
 
 TEST_CASE("the old mmap entry point maps register sets and kernel memory", "[modes]") {
-    Rig rig({.driver = GENERATE("probe-mmap", "probe-ddi-segmap"), .has_file = true});
+    Rig rig({.driver = GENERATE("probe-mmap", "probe-ddi-segmap", "probe-segmap-setup"),
+             .has_file = true});
     rig.split_in_three();
     rig.panel.segments[3] = segment(6, 1, PROBE_REGISTERS, 3);
     User user;

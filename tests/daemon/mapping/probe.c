@@ -1,8 +1,8 @@
 /*
  * The probe's entry points. It is built with PROBE_ENTRIES as 0 (none for mapping), 1 (devmap, and
- * an mmap that must not be called), 2 (segmap too), 3 (mmap alone) and 4 (mmap and ddi_segmap). The
- * property "panel" names the panel's file. It has one register set of memory, and may have a second
- * that is a file.
+ * an mmap that must not be called), 2 (segmap too), 3 (mmap alone), 4 (mmap and ddi_segmap) and 5
+ * (mmap and a segmap that calls ddi_segmap_setup). The property "panel" names the panel's file. It
+ * has one register set of memory, and may have a second that is a file.
  */
 #include "probe_script.h"
 
@@ -245,6 +245,12 @@ static int probe_detach(dev_info_t* dip, ddi_detach_cmd_t command) {
     return DDI_SUCCESS;
 }
 
+static int probe_old_segmap(dev_t dev, off_t offset, struct as* space, caddr_t* address,
+                            off_t length, uint_t prot, uint_t maxprot, uint_t flags, cred_t* cred) {
+    return ddi_segmap_setup(dev, offset, space, address, length, prot, maxprot, flags, cred, NULL,
+                            0);
+}
+
 static struct cb_ops entry_points = {
     .cb_open = probe_open,
     .cb_close = probe_close,
@@ -253,6 +259,7 @@ static struct cb_ops entry_points = {
     .cb_mmap = PROBE_ENTRIES >= 1 ? probe_mmap : NULL,
     .cb_segmap = PROBE_ENTRIES == 2   ? probe_segmap
                  : PROBE_ENTRIES == 4 ? ddi_segmap
+                 : PROBE_ENTRIES == 5 ? probe_old_segmap
                                       : NULL,
     .cb_flag = D_MP | D_DEVMAP,
 };

@@ -2,6 +2,7 @@
 #ifndef DEVMAP_SYS_CCOMPILE_H
 #define DEVMAP_SYS_CCOMPILE_H
 
+#define __GNU_INLINE __inline__ __attribute__((__gnu_inline__))
 #define __NORETURN __attribute__((__noreturn__))
 #define __PRINTFLIKE(n) __attribute__((__format__(__printf__, n, (n) + 1)))
 /* The kernel's formats have %b, which compilers would take for a mistake. */

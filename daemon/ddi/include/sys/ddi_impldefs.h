@@ -15,6 +15,13 @@ struct dev_info {
 
 #define DEVI(dip) ((struct dev_info*)(dip))
 
+/* An element of the property `reg`, off a PCI bus. */
+struct regspec {
+    uint_t regspec_bustype; /* 0, for memory */
+    uint_t regspec_addr;
+    uint_t regspec_size;
+};
+
 /* A mapping. */
 struct seg {
     caddr_t s_base; /* in the client */

@@ -38,11 +38,31 @@
 #define ddi_mem_put32 ddi_put32
 #define ddi_mem_get64 ddi_get64
 #define ddi_mem_put64 ddi_put64
+#define ddi_mem_rep_get8 ddi_rep_get8
+#define ddi_mem_rep_put8 ddi_rep_put8
+#define ddi_mem_rep_get16 ddi_rep_get16
+#define ddi_mem_rep_put16 ddi_rep_put16
+#define ddi_mem_rep_get32 ddi_rep_get32
+#define ddi_mem_rep_put32 ddi_rep_put32
+#define ddi_mem_rep_get64 ddi_rep_get64
+#define ddi_mem_rep_put64 ddi_rep_put64
 #define ddi_io_get8 ddi_get8
 #define ddi_io_put8 ddi_put8
 #define ddi_io_get16 ddi_get16
 #define ddi_io_put16 ddi_put16
 #define ddi_io_get32 ddi_get32
 #define ddi_io_put32 ddi_put32
+#define ddi_io_rep_get8(handle, host, device, count)                                               \
+    ddi_rep_get8(handle, host, device, count, DDI_DEV_NO_AUTOINCR)
+#define ddi_io_rep_put8(handle, host, device, count)                                               \
+    ddi_rep_put8(handle, host, device, count, DDI_DEV_NO_AUTOINCR)
+#define ddi_io_rep_get16(handle, host, device, count)                                              \
+    ddi_rep_get16(handle, host, device, count, DDI_DEV_NO_AUTOINCR)
+#define ddi_io_rep_put16(handle, host, device, count)                                              \
+    ddi_rep_put16(handle, host, device, count, DDI_DEV_NO_AUTOINCR)
+#define ddi_io_rep_get32(handle, host, device, count)                                              \
+    ddi_rep_get32(handle, host, device, count, DDI_DEV_NO_AUTOINCR)
+#define ddi_io_rep_put32(handle, host, device, count)                                              \
+    ddi_rep_put32(handle, host, device, count, DDI_DEV_NO_AUTOINCR)
 
 #endif

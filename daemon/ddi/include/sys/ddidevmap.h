@@ -14,6 +14,8 @@
 typedef void* devmap_cookie_t;
 typedef void* ddi_umem_cookie_t;
 typedef struct as* ddi_as_handle_t;
+/* Drivers' headers name it. There is no physical memory, so nothing makes one. */
+typedef void* devmap_pmem_cookie_t;
 
 /* The `type` of an access. Faults are always DEVMAP_ACCESS. */
 #define DEVMAP_ACCESS 0
@@ -105,6 +107,10 @@ int ddi_devmap_segmap(dev_t dev, off_t offset, struct as* space, caddr_t* addres
 
 /* What drivers from before devmap put in cb_segmap. With no devmap entry point, it calls mmap. */
 #define ddi_segmap ddi_devmap_segmap
+/* The same for a segmap of their own. How memory is cached is not ours to choose. */
+int ddi_segmap_setup(dev_t dev, off_t offset, struct as* space, caddr_t* address, off_t length,
+                     uint_t prot, uint_t maxprot, uint_t flags, cred_t* cred,
+                     const ddi_device_acc_attr_t* attributes, uint_t set);
 
 /* For a devmap entry point: they give a new handle its memory, and return 0 or -1. */
 int devmap_devmem_setup(devmap_cookie_t handle, dev_info_t* dip,

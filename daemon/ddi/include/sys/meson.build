@@ -64,7 +64,6 @@ foreach name : [
   'time_impl',
   'tuneable',
   'types32',
-  'va_list',
   'var',
   'varargs',
   'vm',

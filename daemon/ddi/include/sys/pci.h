@@ -35,6 +35,18 @@
 #define PCI_CONF_MAX_L 0x3f
 #define PCI_CONF_HDR_SIZE 256
 
+/* Those of a bridge's header that differ, and the bits of its control register. */
+#define PCI_BCNF_PRIBUS 0x18
+#define PCI_BCNF_SECBUS 0x19
+#define PCI_BCNF_SUBBUS 0x1a
+#define PCI_BCNF_LATENCY_TIMER 0x1b
+#define PCI_BCNF_SEC_STATUS 0x1e
+#define PCI_BCNF_BCNTRL 0x3e
+#define PCI_BCNF_BCNTRL_PARITY_ENABLE 0x1
+#define PCI_BCNF_BCNTRL_SERR_ENABLE 0x2
+#define PCI_BCNF_BCNTRL_ISA_ENABLE 0x4
+#define PCI_BCNF_BCNTRL_VGA_ENABLE 0x8
+
 /* What a read gives that nothing answers. */
 #define PCI_EINVAL8 0xff
 #define PCI_EINVAL16 0xffff

@@ -92,8 +92,13 @@ char* ddi_major_to_name(major_t number);
 struct dev_ops* ddi_get_driver(dev_info_t* dip);
 void ddi_set_driver_private(dev_info_t* dip, void* data);
 void* ddi_get_driver_private(dev_info_t* dip);
-/* The bus, which has names and properties but no driver. Its own parent is NULL. */
+/* A PCI bus or the root, which have names and properties but no driver. The root's is NULL. */
 dev_info_t* ddi_get_parent(dev_info_t* dip);
+dev_info_t* ddi_root_node(void);
+/* In hexadecimal: on PCI the device and any function, and elsewhere the instance. */
+char* ddi_get_name_addr(dev_info_t* dip);
+/* Such as "/pci@0,0/xx@3". `path` has room for MAXPATHLEN bytes, and is returned. */
+char* ddi_pathname(dev_info_t* dip, char* path);
 void ddi_report_dev(dev_info_t* dip);
 int ddi_dev_is_sid(dev_info_t* dip);
 int ddi_slaveonly(dev_info_t* dip);
