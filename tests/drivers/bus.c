@@ -122,6 +122,38 @@ static uint_t count_interrupt(caddr_t count, caddr_t unused __unused) {
     return DDI_INTR_CLAIMED;
 }
 
+/* reg=model:muladd */
+static void try_settings(dev_info_t* dip) {
+    ddi_intr_handle_t line = NULL;
+    int number = 0;
+    uint_t priority = 0;
+    EXPECT(ddi_intr_alloc(dip, &line, DDI_INTR_TYPE_FIXED, 0, 1, &number, 0) == DDI_SUCCESS);
+    EXPECT(ddi_intr_set_cap(line, DDI_INTR_FLAG_LEVEL) == DDI_SUCCESS);
+    EXPECT(ddi_intr_set_cap(line, DDI_INTR_FLAG_EDGE) == DDI_ENOTSUP);
+    EXPECT(ddi_intr_set_cap(line, DDI_INTR_FLAG_BLOCK) == DDI_EINVAL);
+    EXPECT(ddi_intr_set_pri(line, 2) == DDI_SUCCESS);
+    EXPECT(ddi_intr_set_pri(line, ddi_intr_get_hilevel_pri()) == DDI_ENOTSUP);
+    EXPECT(ddi_intr_set_pri(line, DDI_INTR_PRI_MAX + 1) == DDI_EINVAL);
+    EXPECT(ddi_intr_get_pending(line, &number) == DDI_ENOTSUP && number == 0);
+
+    EXPECT(ddi_intr_add_handler(line, count_interrupt, &number, NULL) == DDI_SUCCESS);
+    EXPECT(ddi_intr_set_cap(line, DDI_INTR_FLAG_LEVEL) == DDI_FAILURE);
+    EXPECT(ddi_intr_set_pri(line, 3) == DDI_FAILURE);
+    EXPECT(ddi_intr_get_pri(line, &priority) == DDI_SUCCESS && priority == 2);
+    EXPECT(ddi_intr_set_mask(line) == DDI_EINVAL && ddi_intr_enable(line) == DDI_SUCCESS);
+    EXPECT(ddi_intr_set_mask(line) == DDI_ENOTSUP && ddi_intr_clr_mask(line) == DDI_ENOTSUP);
+    EXPECT(ddi_intr_free(line) == DDI_SUCCESS);
+
+    ddi_softint_handle_t soft = NULL;
+    EXPECT(ddi_intr_add_softint(dip, &soft, 3, count_interrupt, &number) == DDI_SUCCESS);
+    EXPECT(ddi_intr_get_softint_pri(soft, &priority) == DDI_SUCCESS && priority == 3);
+    EXPECT(ddi_intr_set_softint_pri(soft, DDI_INTR_SOFTPRI_MAX) == DDI_SUCCESS);
+    EXPECT(ddi_intr_set_softint_pri(soft, 0) == DDI_EINVAL);
+    EXPECT(ddi_intr_get_softint_pri(soft, &priority) == DDI_SUCCESS &&
+           priority == DDI_INTR_SOFTPRI_MAX);
+    EXPECT(ddi_intr_remove_softint(soft) == DDI_SUCCESS);
+}
+
 /* vendor-id=1,device-id=1,interrupts=2,reg=model:muladd */
 static void try_msi(dev_info_t* dip) {
     ddi_acc_handle_t config = NULL, access = NULL;
@@ -355,7 +387,8 @@ static int bus_attach(dev_info_t* dip, ddi_attach_cmd_t command __unused) {
     } trials[] = {{"plain", try_plain},   {"config", try_config},
                   {"msi", try_msi},       {"attributes", try_attributes},
                   {"strays", try_strays}, {"shortage", try_shortage},
-                  {"vga", try_vga},       {"real", try_real}};
+                  {"vga", try_vga},       {"settings", try_settings},
+                  {"real", try_real}};
     char* name = NULL;
     int found = 0;
     if (ddi_prop_lookup_string(DDI_DEV_T_ANY, dip, 0, "trial", &name) != DDI_PROP_SUCCESS)

@@ -24,9 +24,9 @@ Finished try_bus(const std::string& properties) {
 TEST_CASE("A driver finds configuration space, MSI and DMA as the manual has them") {
     const char* const config = "config,vendor-id=0x1234,device-id=0x5678,class-code=0x038001,"
                                "interrupts=3,reg=5000,reg=1M";
-    for (const char* trial :
-         {config, "vga,vendor-id=1,device-id=1,class-code=0x030000,reg=1M",
-          "msi,vendor-id=1,device-id=1,interrupts=2,reg=model:muladd", "attributes", "shortage"}) {
+    for (const char* trial : {config, "vga,vendor-id=1,device-id=1,class-code=0x030000,reg=1M",
+                              "msi,vendor-id=1,device-id=1,interrupts=2,reg=model:muladd",
+                              "settings,reg=model:muladd", "attributes", "shortage"}) {
         const Finished result = try_bus(trial);
         CAPTURE(trial, result.err);
         CHECK(result.err.empty());

@@ -26,6 +26,8 @@
 #define DDI_INTR_FLAG_MASKABLE 0x10
 #define DDI_INTR_FLAG_PENDING 0x20
 #define DDI_INTR_FLAG_BLOCK 0x100
+#define DDI_INTR_PRI_MIN 1
+#define DDI_INTR_PRI_MAX 12
 #define DDI_INTR_SOFTPRI_MIN 1
 #define DDI_INTR_SOFTPRI_MAX 9
 #define DDI_INTR_SOFTPRI_DEFAULT DDI_INTR_SOFTPRI_MIN
@@ -68,6 +70,13 @@ int ddi_intr_alloc(dev_info_t* dip, ddi_intr_handle_t* handles, int type, int fi
 int ddi_intr_free(ddi_intr_handle_t handle);
 int ddi_intr_get_cap(ddi_intr_handle_t handle, int* flags);
 int ddi_intr_get_pri(ddi_intr_handle_t handle, uint_t* priority);
+/* These give DDI_ENOTSUP for a high level, and for the kind of trigger that the line has not. */
+int ddi_intr_set_pri(ddi_intr_handle_t handle, uint_t priority);
+int ddi_intr_set_cap(ddi_intr_handle_t handle, int flags);
+/* No interrupt has DDI_INTR_FLAG_MASKABLE or DDI_INTR_FLAG_PENDING, so these give DDI_ENOTSUP. */
+int ddi_intr_set_mask(ddi_intr_handle_t handle);
+int ddi_intr_clr_mask(ddi_intr_handle_t handle);
+int ddi_intr_get_pending(ddi_intr_handle_t handle, int* is_pending);
 uint_t ddi_intr_get_hilevel_pri(void);
 int ddi_intr_add_handler(ddi_intr_handle_t handle, ddi_intr_handler_t* handler, void* arg1,
                          void* arg2);
@@ -80,6 +89,8 @@ int ddi_intr_block_disable(ddi_intr_handle_t* handles, int count);
 int ddi_intr_add_softint(dev_info_t* dip, ddi_softint_handle_t* handle, int priority,
                          ddi_intr_handler_t* handler, void* arg1);
 int ddi_intr_trigger_softint(ddi_softint_handle_t handle, void* arg2);
+int ddi_intr_get_softint_pri(ddi_softint_handle_t handle, uint_t* priority);
+int ddi_intr_set_softint_pri(ddi_softint_handle_t handle, uint_t priority);
 int ddi_intr_remove_softint(ddi_softint_handle_t handle);
 
 __END_DECLS
