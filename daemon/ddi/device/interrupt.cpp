@@ -24,6 +24,13 @@ int remove_interrupt(ddi_interrupt* interrupt, const char* call) {
     return DDI_SUCCESS;
 }
 
+int read_interrupt_priority(ddi_interrupt* interrupt, uint_t* priority, const char* call) {
+    if (!is_live_interrupt(interrupt, call))
+        return DDI_EINVAL;
+    *priority = interrupt->priority;
+    return DDI_SUCCESS;
+}
+
 void give_interrupt_cookies(ddi_iblock_cookie_t* cookie, ddi_idevice_cookie_t* device_cookie,
                             uint_t vector) {
     if (cookie != nullptr)

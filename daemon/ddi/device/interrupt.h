@@ -13,6 +13,7 @@ constexpr uint_t usual_interrupt_priority = 5;
 bool is_live_interrupt(ddi_interrupt* interrupt, const char* call);
 /// Waits for the handler if it is running.
 int remove_interrupt(ddi_interrupt* interrupt, const char* call);
+int read_interrupt_priority(ddi_interrupt* interrupt, uint_t* priority, const char* call);
 void give_interrupt_cookies(ddi_iblock_cookie_t* cookie, ddi_idevice_cookie_t* device_cookie,
                             uint_t vector);
 

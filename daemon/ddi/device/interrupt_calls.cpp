@@ -157,10 +157,7 @@ int ddi_intr_get_pending(ddi_intr_handle_t handle, int* is_pending) {
 }
 
 int ddi_intr_get_pri(ddi_intr_handle_t handle, uint_t* priority) {
-    if (!is_live_interrupt(handle, __func__))
-        return DDI_EINVAL;
-    *priority = handle->priority;
-    return DDI_SUCCESS;
+    return read_interrupt_priority(handle, priority, __func__);
 }
 
 int ddi_intr_set_pri(ddi_intr_handle_t handle, uint_t priority) {

@@ -64,10 +64,7 @@ int ddi_intr_trigger_softint(ddi_softint_handle_t handle, void* arg2) {
 }
 
 int ddi_intr_get_softint_pri(ddi_softint_handle_t handle, uint_t* priority) {
-    if (!is_live_interrupt(handle, __func__))
-        return DDI_EINVAL;
-    *priority = handle->priority;
-    return DDI_SUCCESS;
+    return read_interrupt_priority(handle, priority, __func__);
 }
 
 int ddi_intr_set_softint_pri(ddi_softint_handle_t handle, uint_t priority) {
